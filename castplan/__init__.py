@@ -1,0 +1,1 @@
+"""Live planning of multicast groups, their trees and a relay backbone."""

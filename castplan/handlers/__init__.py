@@ -1,0 +1,1 @@
+"""Events, what each does to a network, and the engine that closes revisions."""

@@ -1,0 +1,8 @@
+"""The array types that solvers exchange. Kernels compile once per dtype, so keep to these."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]

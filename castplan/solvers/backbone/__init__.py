@@ -1,0 +1,1 @@
+"""Small connected dominating sets."""

@@ -1,0 +1,1 @@
+"""The fewest replicating nodes that let link capacities hold."""

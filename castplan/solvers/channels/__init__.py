@@ -1,0 +1,1 @@
+"""Which flows and users go in which group."""

@@ -1,0 +1,1 @@
+"""Multicast trees under activity, delay bounds and capacity."""
