@@ -6,6 +6,9 @@ joined by the users, of the preferences it serves, so every solution delivers wh
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.graph import Graph
@@ -44,8 +47,23 @@ class ChannelProblem:
     pins: Ints | None = None
     """For each flow, the only group that may carry it (below `max_groups`), or -1."""
     places: Places | None = None
+    flow_hashes: Ints | None = None
+    """A non-negative hash of each flow's id, for the hashing baseline."""
     start: Ints | None = None
     """The live plan, in the form of `ChannelSolution.served_by`."""
+
+    @property
+    def flow_count(self) -> int:
+        return len(self.rates)
+
+    @property
+    def user_count(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def wanted_by(self) -> Ints:
+        """For each entry of `wanted`, its user."""
+        return np.repeat(np.arange(self.user_count), np.diff(self.starts))
 
 
 @dataclass(frozen=True)
