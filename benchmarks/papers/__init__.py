@@ -1,0 +1,1 @@
+"""The papers' experiments, with castplan's default beside their methods."""
