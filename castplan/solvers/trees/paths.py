@@ -1,0 +1,78 @@
+"""Shortest paths, and trees grown from them. A link of infinite weight is never used."""
+
+import numpy as np
+
+from castplan.solvers.arrays import Bools, Floats, Ints
+from castplan.solvers.kernel import kernel
+from castplan.solvers.trees.heap import new_heap, pop, push
+from castplan.solvers.trees.rooted import Wiring, across
+
+
+@kernel
+def spread(
+    wiring: Wiring, weights: Floats, origins: Ints, offsets: Floats, closed: Bools
+) -> tuple[Floats, Ints, Ints]:
+    """Dijkstra from origins that keep their offsets: distance, `up` and origin for each node.
+
+    Paths may end at a closed node, but not leave it.
+    """
+    node_count = len(wiring.starts) - 1
+    distance = np.full(node_count, np.inf)
+    up, origin = np.full(node_count, -1, np.int64), np.full(node_count, -1, np.int64)
+    heap, size = new_heap(node_count), 0
+    for index, node in enumerate(origins):
+        distance[node], origin[node] = offsets[index], node
+        size = push(heap, size, node, offsets[index])
+    while size:
+        node, size = pop(heap, size)
+        if closed[node]:
+            continue
+        for arc in range(wiring.starts[node], wiring.starts[node + 1]):
+            other, link = wiring.neighbours[arc], wiring.links[arc]
+            reach = distance[node] + weights[link]
+            if reach < distance[other] and origin[other] != other:
+                distance[other], up[other], origin[other] = reach, link, origin[node]
+                size = push(heap, size, other, reach)
+    return distance, up, origin
+
+
+def paths_from(wiring: Wiring, weights: Floats, root: int) -> tuple[Floats, Ints]:
+    closed = np.zeros(len(wiring.starts) - 1, np.bool_)
+    return spread(wiring, weights, np.array([root], np.int64), np.zeros(1), closed)[:2]
+
+
+@kernel
+def grow(wiring: Wiring, weights: Floats, terminals: Ints, root: int) -> tuple[Ints, int]:
+    """Takahashi and Matsuyama (1980): join the nearest terminal until none is left.
+
+    One search serves all rounds, since joining a path only lowers distances. Returns the tree
+    and the arcs scanned.
+    """
+    node_count = len(wiring.starts) - 1
+    distance, up = np.full(node_count, np.inf), np.full(node_count, -1, np.int64)
+    wanted, joined = np.zeros(node_count, np.bool_), np.zeros(node_count, np.bool_)
+    for node in terminals:
+        wanted[node] = True
+    missing = len(terminals) - wanted[root]
+    distance[root], joined[root] = 0.0, True
+    tree, count, scanned = np.empty(node_count, np.int64), 0, 0
+    heap = new_heap(node_count)
+    size = push(heap, count, root, 0.0)
+    while size and missing:
+        node, size = pop(heap, size)
+        if wanted[node] and not joined[node]:
+            while not joined[node]:
+                missing -= wanted[node]
+                distance[node], joined[node], tree[count] = 0.0, True, up[node]
+                count += 1
+                size = push(heap, size, node, 0.0)
+                node = across(wiring, up[node], node)
+            continue
+        scanned += wiring.starts[node + 1] - wiring.starts[node]
+        for arc in range(wiring.starts[node], wiring.starts[node + 1]):
+            other, link = wiring.neighbours[arc], wiring.links[arc]
+            reach = distance[node] + weights[link]
+            if reach < distance[other]:
+                distance[other], up[other] = reach, link
+                size = push(heap, size, other, reach)
+    return tree[:count].copy(), scanned

@@ -1,0 +1,166 @@
+"""Seeded tree problems, and an oracle that shares no code with the solvers."""
+
+import itertools
+import math
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+
+from castplan.solvers.graph import Graph
+from castplan.solvers.trees.problem import Demand, TreeProblem
+
+FEATURES = ("activity", "sources", "delay", "capacity", "forwarders", "zeros")
+
+
+def demand_of(sources, receivers, activity=1.0, rate=1.0):
+    chances = np.broadcast_to(np.asarray(activity, float), len(receivers)).copy()
+    return Demand(np.array(sources, np.int64), np.array(receivers, np.int64), chances, rate)
+
+
+def problem_of(links, demands, cost=1.0, setup_cost=0.0, delay=1.0, capacity=math.inf, **options):
+    tails, heads = np.array(links, np.int64).T.copy()
+    fields = (cost, setup_cost, delay, capacity)
+    columns = [np.broadcast_to(np.asarray(f, float), len(tails)).copy() for f in fields]
+    graph = Graph(int(max(tails.max(), heads.max())) + 1, tails, heads)
+    return TreeProblem(graph, *columns, tuple(demands), **options)
+
+
+def random_problem(seed, features=(), nodes=7, links=11, terminals=4, demands=1):
+    rng = np.random.default_rng(seed)
+    pairs = {(int(rng.integers(node)), node) for node in range(1, nodes)}
+    while len(pairs) < links:
+        pairs.add(tuple(sorted(rng.choice(nodes, 2, replace=False).tolist())))
+    pairs = sorted(pairs)
+    least = 0 if "zeros" in features else 1
+    most = 3 if "zeros" in features else 10
+    options = {"cost": rng.integers(least, most, links), "delay": rng.integers(least, 5, links)}
+    if "activity" in features:
+        options["setup_cost"] = rng.integers(0, 3, links)
+    if "delay" in features:
+        options["max_delay"] = float(rng.integers(3, 3 + 3 * math.log(nodes)))
+    if "capacity" in features:
+        options["capacity"] = rng.choice([1, 2, 3, math.inf], links)
+    if "forwarders" in features:
+        options["forwarders"] = _forwarders(nx.Graph(pairs), rng)
+    wanted = []
+    for _ in range(demands):
+        chosen = rng.choice(
+            nodes, rng.integers(max(2, terminals - 2), terminals + 1), replace=False
+        )
+        sources = chosen[: rng.integers(2, 4) if "sources" in features else 1]
+        receivers = chosen[rng.integers(2) :]
+        activity = rng.choice([0.05, 0.3, 0.6, 1], len(receivers)) if "activity" in features else 1
+        wanted.append(demand_of(sources, receivers, activity, float(rng.integers(least, 3))))
+    return problem_of(pairs, wanted, **options)
+
+
+def _forwarders(graph, rng):
+    relays = set(graph)
+    for node in rng.permutation(len(graph))[: len(graph) // 2].tolist():
+        if nx.is_connected_dominating_set(graph, relays - {node}):
+            relays.remove(node)
+    return np.isin(np.arange(len(graph)), list(relays))
+
+
+def as_networkx(problem, links):
+    graph = nx.Graph()
+    for link in map(int, links):
+        ends = int(problem.graph.tails[link]), int(problem.graph.heads[link])
+        price = problem.cost[link] + problem.setup_cost[link]
+        graph.add_edge(*ends, link=link, delay=problem.delay[link], weight=price)
+    return graph
+
+
+def is_valid(problem, demand, links):
+    tree = as_networkx(problem, links)
+    terminals = {*demand.sources.tolist(), *demand.receivers.tolist()}
+    if not (terminals <= set(tree) and len(links) == len(tree) - 1 and nx.is_connected(tree)):
+        return False
+    return all(
+        node in terminals if degree == 1 else problem.forwarders is None or problem.forwarders[node]
+        for node, degree in tree.degree
+    )
+
+
+def late_receivers(problem, demand, graph):
+    return {
+        receiver
+        for source in demand.sources.tolist()
+        for receiver, delay in nx.shortest_path_length(graph, source, weight="delay").items()
+        if delay > problem.max_delay + 1e-9 and receiver in demand.receivers
+    }
+
+
+def expected_cost(problem, demand, links):
+    tree, root = as_networkx(problem, links), int(demand.sources[0])
+    idle = dict.fromkeys(tree, 1.0)
+    idle.update(zip(demand.receivers.tolist(), 1 - demand.activity, strict=True))
+    idle.update(dict.fromkeys(demand.sources.tolist(), 0.0))
+    total = 0.0
+    for parent, child in reversed(list(nx.bfs_edges(tree, root))):
+        link = tree[parent][child]["link"]
+        total += problem.setup_cost[link] + problem.cost[link] * (1 - idle[child])
+        idle[parent] *= idle[child]
+    return total
+
+
+def overloaded_count(problem, trees):
+    loads = Counter()
+    for demand, links in zip(problem.demands, trees, strict=True):
+        loads.update(dict.fromkeys(map(int, links), demand.rate))
+    return sum(load > problem.capacity[link] * (1 + 1e-9) for link, load in loads.items())
+
+
+def checked_score(problem, trees):
+    """(late, overloaded, cost) of a solution, after holding it to the contract."""
+    late, cost = 0, 0.0
+    for demand, links in zip(problem.demands, trees, strict=True):
+        assert is_valid(problem, demand, links)
+        missed = late_receivers(problem, demand, as_networkx(problem, links))
+        if missed and len(demand.sources) == 1 and problem.forwarders is None:
+            everything = as_networkx(problem, range(problem.graph.link_count))
+            assert missed == late_receivers(problem, demand, everything)
+        late, cost = late + len(missed), cost + expected_cost(problem, demand, links)
+    return late, overloaded_count(problem, trees), cost
+
+
+def all_trees(problem, demand):
+    """Every valid tree, found by joining each terminal along every path that is free."""
+    graph = as_networkx(problem, range(problem.graph.link_count))
+    partial = [({int(demand.sources[0])}, [])]
+    for terminal in (*demand.sources.tolist(), *demand.receivers.tolist()):
+        partial = [
+            (nodes | set(path), links + [graph[a][b]["link"] for a, b in nx.utils.pairwise(path)])
+            for nodes, links in partial
+            for path in _paths_into(graph, [terminal], nodes)
+        ]
+    return [links for _, links in partial if is_valid(problem, demand, links)]
+
+
+def _paths_into(graph, path, nodes):
+    if path[-1] in nodes:
+        yield path
+        return
+    for node in graph[path[-1]]:
+        if node not in path:
+            yield from _paths_into(graph, [*path, node], nodes)
+
+
+def optimum(problem):
+    """The best (late, overloaded, cost), by exhaustive search."""
+    choices = [
+        [
+            (
+                len(late_receivers(problem, demand, as_networkx(problem, links))),
+                expected_cost(problem, demand, links),
+                links,
+            )
+            for links in all_trees(problem, demand)
+        ]
+        for demand in problem.demands
+    ]
+    return min(
+        (sum(late), overloaded_count(problem, trees), sum(cost))
+        for late, cost, trees in (zip(*c, strict=True) for c in itertools.product(*choices))
+    )
