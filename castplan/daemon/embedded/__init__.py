@@ -1,0 +1,1 @@
+"""Embedded mode: events over HTTP, state in SQLite."""

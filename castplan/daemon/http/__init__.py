@@ -1,0 +1,1 @@
+"""The HTTP server, its guards, and the client that commands use."""

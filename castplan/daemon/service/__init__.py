@@ -1,0 +1,1 @@
+"""The core that embedded mode and Kafka mode share."""
