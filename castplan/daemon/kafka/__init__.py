@@ -1,0 +1,1 @@
+"""Kafka mode: the only code that talks to a broker."""
