@@ -74,7 +74,7 @@ class DaemonSettings(TokenSettings):
     )
     data_dir: Path = Field(DEFAULT_DATA_DIR, description="Where embedded mode keeps its state.")
     max_body_bytes: int = Field(
-        16 << 20, ge=1024, description="Largest request body, before and after decompression."
+        16 << 20, ge=1 << 20, description="Largest request body, before and after decompression."
     )
     recompute_interval: float = Field(
         60, ge=0, description="Recompute a network this many seconds after it changed; 0: never."
@@ -92,6 +92,9 @@ class DaemonSettings(TokenSettings):
     )
     max_moves: int | None = Field(
         None, ge=1, description="`max_moves` of networks that do not set their own."
+    )
+    rollout_interval: float = Field(
+        0.25, ge=0, description="Seconds between the steps of an adoption while no events arrive."
     )
     seed: int = Field(0, ge=0, description="Seed of the searches.")
     stuck_after: float = Field(

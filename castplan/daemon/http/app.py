@@ -47,7 +47,7 @@ def build_app(service: Service, mode: Mode) -> web.Application:
         handler_args={"auto_decompress": False},
     )
     app.on_response_prepare.append(_add_safety_headers)
-    install_events(app, service, mode)
+    install_events(app, mode)
     for install in INSTALLERS:
         install(app, service)
     return app

@@ -1,11 +1,15 @@
 """Routes that read a network. Each reply shows one committed revision."""
 
+import io
+from collections.abc import Iterable
+
 import orjson
 from aiohttp import web
 
 from castplan.daemon.http.replies import RefusedError, json_reply
 from castplan.daemon.service.service import Service
 from castplan.daemon.service.waiting import in_thread
+from castplan.handlers.events import Event
 from castplan.state.records import as_line
 
 JSON_LINES = "application/x-ndjson"
@@ -28,7 +32,7 @@ def install(app: web.Application, service: Service) -> None:
     async def events(request: web.Request) -> web.Response:
         name = request.match_info["network"]
         async with service.read(name) as engine:
-            body = await in_thread(lambda: b"".join(map(_event_line, engine.dump(name))))
+            body = await in_thread(lambda: events_as_lines(engine.dump(name)))
         return web.Response(body=body, content_type=JSON_LINES)
 
     app.add_routes(
@@ -40,5 +44,7 @@ def install(app: web.Application, service: Service) -> None:
     )
 
 
-def _event_line(event: object) -> bytes:
-    return orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE)
+def events_as_lines(events: Iterable[Event]) -> bytes:
+    lines = io.BytesIO()
+    lines.writelines(orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE) for event in events)
+    return lines.getvalue()

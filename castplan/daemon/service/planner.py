@@ -17,7 +17,7 @@ from castplan.handlers.errors import RejectedError
 
 log = structlog.get_logger()
 
-EVENTS_BETWEEN_YIELDS = 256
+EVENTS_BETWEEN_YIELDS = 64
 
 
 class _EngineError(Exception):

@@ -1,13 +1,14 @@
 """One engine, its lock and its store: the unit that commits atomically.
 
-Whenever the lock is free, memory equals what is committed. A shard that cannot promise this any
-longer (a commit failed or was cancelled) is lost for good; its mode restores a new one.
+Commits are made in order, one at a time; the next batch may be applied meanwhile. Readers and
+observers see only what is committed. A shard whose memory may differ from its store (a commit
+failed, a batch was cancelled half-way) is lost for good; its mode restores a new one.
 """
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Collection, Iterator, Mapping, Sequence
+from contextlib import asynccontextmanager, contextmanager, suppress
 from operator import methodcaller
 
 import structlog
@@ -17,7 +18,7 @@ from castplan.daemon.service.health import Health
 from castplan.daemon.service.metrics import Metrics
 from castplan.daemon.service.observer import Observers, Summary
 from castplan.daemon.service.planner import Planner
-from castplan.handlers.engine import Engine, Job, Measurement
+from castplan.handlers.engine import Engine, Job, Measurement, Revision
 from castplan.handlers.tasks import Result
 
 log = structlog.get_logger()
@@ -39,35 +40,56 @@ class Shard:
     ) -> None:
         self.name = name
         self.lost = asyncio.Event()
-        self.failure: BaseException | None = None
-        """Why it was lost, unless it was dropped."""
+        self.failure: Exception | None = None
+        """Why it was lost, unless it was dropped or cancelled."""
         self.summaries: dict[str, Summary] = {}
         """The last committed summary of each network."""
+        self.requested: Collection[str] = ()
+        """Networks whose request for a recomputation is still open."""
+        self.rolling_out: Collection[str] = ()
+        """Networks with steps of an adoption left."""
         self._planner = Planner(engine, on_fault=lambda: metrics.count_fault("engine"))
         self._store = store
         self._health = health
         self._metrics = metrics
         self._observers = observers
         self._lock = asyncio.Lock()
+        self._in_flight: asyncio.Task[None] | None = None
 
     async def restore(self, state: Mapping[str, Sequence[bytes]]) -> None:
         await self._planner.load(state)
         engine = self._planner.engine
         self.summaries = {network: engine.summary(network) for network in engine.networks}
+        self._note_open_work()
         for network, summary in self.summaries.items():
             self._observers.tell(methodcaller("on_open", network, summary))
 
     @asynccontextmanager
     async def read(self) -> AsyncIterator[Engine]:
+        """The engine as committed. Nothing is applied or committed until the block ends."""
         async with self._lock:
-            if self.lost.is_set():
-                raise ShardLostError(f"{self.name} is being restored or has moved")
+            await self._settle()
             yield self._planner.engine
 
     async def submit(self, batch: Batch) -> list[Rejection]:
         """Apply and commit a batch. `NO_EVENTS` takes the next step of each rollout."""
-        async with self._write():
-            return await self._commit(batch)
+        async with self._lock:
+            self._check()
+            rejections = await self._apply(batch)
+            await self._settle()
+        return rejections
+
+    async def enqueue(self, batch: Batch) -> None:
+        """Like `submit`, but return once the commit has begun. If it fails, `lost` is set."""
+        async with self._lock:
+            self._check()
+            await self._apply(batch)
+
+    async def acknowledge_request(self, network: str) -> None:
+        async with self.read() as engine:
+            if network in self.requested:
+                engine.acknowledge_request(network)
+                self._note_open_work()
 
     async def begin_recomputation(self, network: str, layer: str, seconds: float) -> Job | None:
         async with self.read() as engine:
@@ -79,60 +101,96 @@ class Shard:
         self, network: str, job: Job, result: Result
     ) -> Measurement | None:
         """Measure the result and commit what is adopted. None after a fault in the engine."""
-        async with self._write() as engine:
+        async with self.read() as engine:
             try:
                 measurement = engine.finish_recomputation(job, result)
             except Exception:
-                await self._planner.recover([network])
+                with self._changing("restoring a network"):
+                    await self._planner.recover([network])
                 return None
-            await self._commit(NO_EVENTS)
+            await self._apply(NO_EVENTS)
+            await self._settle()
             return measurement
 
     async def close(self) -> None:
         """Wait for the commit in flight, and allow no other."""
-        async with self._lock:
+        try:
+            with suppress(ShardLostError):
+                async with self._lock:
+                    await self._settle()
+        finally:
             self._lose()
+            if self._in_flight:
+                self._in_flight.cancel()
 
-    @asynccontextmanager
-    async def _write(self) -> AsyncIterator[Engine]:
-        async with self.read() as engine:
-            try:
-                with self._health.watch(f"committing to {self.name}"):
-                    yield engine
-            except BaseException as error:
-                self.failure = error
-                self._lose()
-                if not isinstance(error, Exception):
-                    raise
-                self._metrics.count_fault("commit")
-                log.error("commit failed", shard=self.name, cause=repr(error))
-                raise ShardLostError(f"a commit to {self.name} failed: {error}") from error
-
-    async def _commit(self, batch: Batch) -> list[Rejection]:
-        # 1. Apply. From here until step 3, memory is ahead of the store.
+    async def _apply(self, batch: Batch) -> list[Rejection]:
         started = time.perf_counter()
-        revisions, rejections = await self._planner.plan(batch)
-        if not revisions and batch is NO_EVENTS:
-            return rejections
-        # 2. Commit records, state, rejections and whatever the batch carries, all or nothing.
-        applied = time.perf_counter()
-        await self._store.commit(revisions, rejections, batch)
-        # 3. Only now may anyone hear of it.
-        if batch.entries:
-            self._metrics.time_batch(applied - started, time.perf_counter() - applied)
-        for revision in revisions:
-            if revision.summary is None:
-                self.summaries.pop(revision.network, None)
-            else:
-                self.summaries[revision.network] = revision.summary
-        self._observers.tell(methodcaller("on_commit", revisions, rejections, batch))
-        for revision in revisions:
-            if revision.network not in self.summaries:
-                self._observers.tell(methodcaller("on_forget", revision.network))
+        with self._changing("applying events"):
+            revisions, rejections = await self._planner.plan(batch)
+            self._note_open_work()
+            if batch.entries:
+                self._metrics.apply_seconds.observe(time.perf_counter() - started)
+            await self._settle()
+        if revisions or batch is not NO_EVENTS:
+            self._in_flight = asyncio.create_task(self._commit(revisions, rejections, batch))
         return rejections
+
+    async def _commit(
+        self, revisions: Sequence[Revision], rejections: Sequence[Rejection], batch: Batch
+    ) -> None:
+        with suppress(ShardLostError), self._changing("committing"):
+            with self._metrics.commit_seconds.time():
+                await self._store.commit(revisions, rejections, batch)
+            self._check()
+            for revision in revisions:
+                if revision.summary is None:
+                    self.summaries.pop(revision.network, None)
+                else:
+                    self.summaries[revision.network] = revision.summary
+            self._observers.tell(methodcaller("on_commit", revisions, rejections, batch))
+            for revision in revisions:
+                if revision.network not in self.summaries:
+                    self._observers.tell(methodcaller("on_forget", revision.network))
+
+    async def _settle(self) -> None:
+        """Wait for the commit in flight. Cancelling the wait leaves the commit running."""
+        if self._in_flight and not self._in_flight.done():
+            await asyncio.wait([self._in_flight])
+        self._check()
+
+    def _check(self) -> None:
+        if self.failure:
+            raise ShardLostError(f"a commit failed: {self.failure}") from self.failure
+        if self.lost.is_set():
+            raise ShardLostError("the network is being restored, or has moved to another daemon")
+
+    @contextmanager
+    def _changing(self, step: str) -> Iterator[None]:
+        """A step during which memory is ahead of the store: if it does not end well, all is lost."""
+        try:
+            with self._health.watch(f"{step} ({self.name})"):
+                yield
+        except ShardLostError:
+            raise
+        except Exception as error:
+            self._metrics.count_fault("commit")
+            log.error("commit failed", shard=self.name, step=step, cause=repr(error))
+            self.failure = self.failure or error
+            self._lose()
+            self._check()
+        except asyncio.CancelledError:
+            self._lose()
+            raise
+
+    def _note_open_work(self) -> None:
+        engine = self._planner.engine
+        self.requested = set(engine.requested())
+        networks = engine.networks if engine.rolling_out else ()
+        self.rolling_out = set(filter(engine.is_rolling_out, networks))
 
     def _lose(self) -> None:
         self.lost.set()
+        self.rolling_out = ()
         networks, self.summaries = self.summaries, {}
         for network in networks:
             self._observers.tell(methodcaller("on_forget", network))

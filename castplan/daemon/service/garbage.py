@@ -1,0 +1,28 @@
+"""Short garbage-collector pauses.
+
+A full collection walks every object of every network, and events wait meanwhile. Reference
+counting frees nearly all garbage, so one is made only when the heap has grown by half.
+"""
+
+import asyncio
+import gc
+import sys
+
+GROWTH = 1.5
+CHECK_SECONDS = 10
+_NEVER = 1 << 30
+
+
+async def collect_sparingly() -> None:
+    """Take over full collections until cancelled."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(5_000, 2, _NEVER)
+    try:
+        blocks = sys.getallocatedblocks()
+        while True:
+            await asyncio.sleep(CHECK_SECONDS)
+            if sys.getallocatedblocks() > GROWTH * blocks:
+                gc.collect()
+                blocks = sys.getallocatedblocks()
+    finally:
+        gc.set_threshold(*thresholds)

@@ -1,0 +1,112 @@
+"""Worker processes, started when first needed. One that fails or overruns is killed."""
+
+import asyncio
+import os
+import pickle
+import signal
+import sys
+from asyncio.subprocess import PIPE, Process
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+import structlog
+
+from castplan.daemon.service import worker
+from castplan.handlers.tasks import Result, Task
+
+log = structlog.get_logger()
+
+# The first start compiles the kernels, at low priority.
+START_SECONDS = 1800
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+class NoResultError(Exception):
+    def __init__(self, outcome: str, cause: str) -> None:
+        super().__init__(cause)
+        self.outcome = outcome
+        """One of refused, failed and timeout."""
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._process: Process | None = None
+
+    async def ensure_running(self) -> None:
+        if self._process and self._process.returncode is None:
+            return
+        await self.kill()
+        try:
+            self._process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", worker.__name__, str(os.getpid())),
+                stdin=PIPE,
+                stdout=PIPE,
+                env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
+                # Ctrl-C is for the daemon, which then ends its workers.
+                process_group=0,
+            )
+        except OSError as error:
+            raise NoResultError("failed", f"cannot start a worker: {error}") from error
+        await self._exchange(b"", START_SECONDS)
+        log.info("worker ready", pid=self._process.pid)
+
+    async def solve(self, task: Task, seconds: float) -> Result:
+        outcome, value = await self._exchange(worker.frame(task), seconds)
+        if outcome != "solved":
+            raise NoResultError(outcome, value)
+        result: Result = value
+        return result
+
+    async def kill(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            if process.returncode is None:
+                # Process.kill would reap a dead child behind asyncio's back.
+                with suppress(ProcessLookupError):
+                    os.kill(process.pid, signal.SIGKILL)
+            # Unread output would keep the pipes, and so the wait, open.
+            await process.communicate()
+
+    async def _exchange(self, request: bytes, seconds: float) -> tuple[str, Any]:
+        process = self._process
+        assert process
+        assert process.stdin
+        assert process.stdout
+        try:
+            async with asyncio.timeout(seconds):
+                process.stdin.write(request)
+                await process.stdin.drain()
+                header = await process.stdout.readexactly(worker.FRAME_HEADER.size)
+                payload = await process.stdout.readexactly(*worker.FRAME_HEADER.unpack(header))
+        except BaseException as error:
+            await self.kill()
+            if isinstance(error, TimeoutError):
+                raise NoResultError("timeout", f"no answer in {seconds:g} s") from None
+            if isinstance(error, OSError | EOFError):
+                cause = f"the worker ended with status {process.returncode}"
+                raise NoResultError("failed", cause) from None
+            raise
+        answer: tuple[str, Any] = pickle.loads(payload)
+        return answer
+
+
+class WorkerPool:
+    def __init__(self, size: int) -> None:
+        self._workers = [Worker() for _ in range(size)]
+        # A stack, so that a second process starts only while the first is busy.
+        self._idle = list(self._workers)
+        self._turn = asyncio.Semaphore(size)
+
+    @asynccontextmanager
+    async def borrow(self) -> AsyncIterator[Worker]:
+        async with self._turn:
+            borrowed = self._idle.pop()
+            try:
+                await borrowed.ensure_running()
+                yield borrowed
+            finally:
+                self._idle.append(borrowed)
+
+    async def close(self) -> None:
+        await asyncio.gather(*(each.kill() for each in self._workers))

@@ -1,0 +1,212 @@
+"""When to recompute a network, and the steps of a rollout.
+
+Only a change or a request makes a network due. Each due network has its own task and holds a
+worker for one layer at a time, so a slow one cannot keep the others waiting for long. A shard's
+lock is held to take the snapshot and to adopt the result, never while the worker searches.
+"""
+
+import asyncio
+import time
+from collections.abc import Coroutine, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from operator import methodcaller
+
+import structlog
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from castplan.daemon.service.batch import NO_EVENTS, Batch, Rejection
+from castplan.daemon.service.metrics import family
+from castplan.daemon.service.observer import Observer, Summary
+from castplan.daemon.service.pool import NoResultError, Worker, WorkerPool
+from castplan.daemon.service.service import Service
+from castplan.daemon.service.shard import Shard, ShardLostError
+from castplan.daemon.service.waiting import first_of
+from castplan.handlers.engine import Revision
+from castplan.state.layer import LAYERS
+
+log = structlog.get_logger()
+
+TICK_SECONDS = 0.1
+LONGEST_BACKOFF_SECONDS = 600
+
+
+@dataclass
+class _Backlog:
+    """The changes to one network since its last recomputation began."""
+
+    events: int = 0
+    since: float | None = None
+    unmeasured_since: float | None = None
+    """Like `since`, but it moves only when a recomputation has succeeded."""
+    failures: int = 0
+    retry_at: float | None = None
+    is_running: bool = False
+
+    def add(self, events: int) -> None:
+        self.events += events
+        self.since = self.since or time.monotonic()
+        self.unmeasured_since = self.unmeasured_since or self.since
+
+
+class Scheduler(Observer, Collector):
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._settings = service.settings
+        self._pool = WorkerPool(self._settings.workers)
+        self._backlogs: dict[str, _Backlog] = {}
+        self._rolling: set[Shard] = set()
+        self._tasks: set[asyncio.Task[None]] = set()
+        service.observers.append(self)
+        service.metrics.registry.register(self)
+
+    async def run(self) -> None:
+        """Until the service stops. Recomputations that are under way are dropped."""
+        try:
+            if self._settings.recompute_interval or self._settings.recompute_every:
+                self._spawn(self._start_first_worker())
+            while not self._service.stopping.is_set():
+                self._start_what_is_due()
+                await first_of(self._service.stopping.wait(), seconds=TICK_SECONDS)
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+            await self._pool.close()
+
+    def on_open(self, network: str, summary: Summary) -> None:
+        self._backlogs[network] = _Backlog()
+        self._backlogs[network].add(0)
+
+    def on_commit(
+        self, revisions: Sequence[Revision], rejections: Sequence[Rejection], batch: Batch
+    ) -> None:
+        for revision in revisions:
+            if revision.event_count:
+                self._backlogs.setdefault(revision.network, _Backlog()).add(revision.event_count)
+
+    def on_forget(self, network: str) -> None:
+        self._backlogs.pop(network, None)
+
+    def collect(self) -> Iterator[Metric]:
+        text = "Age of the oldest change that no recomputation has covered; 0 if there is none."
+        ages = family("unmeasured_seconds", text, "network")
+        now = time.monotonic()
+        for network, backlog in self._backlogs.items():
+            ages.add_metric([network], now - (backlog.unmeasured_since or now))
+        yield ages
+
+    def _spawn(self, work: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    def _start_what_is_due(self) -> None:
+        now = time.monotonic()
+        for shard in self._service.shards:
+            if shard.rolling_out and shard not in self._rolling:
+                self._rolling.add(shard)
+                self._spawn(self._roll_out(shard))
+            for network in shard.summaries:
+                backlog = self._backlogs.get(network)
+                if backlog is None or backlog.is_running:
+                    continue
+                if network in shard.requested or self._is_due(backlog, now):
+                    backlog.is_running = True
+                    self._spawn(self._recompute(shard, network, backlog))
+
+    def _is_due(self, backlog: _Backlog, now: float) -> bool:
+        if backlog.retry_at is not None:
+            return now >= backlog.retry_at
+        if backlog.since is None:
+            return False
+        interval, every = self._settings.recompute_interval, self._settings.recompute_every
+        return 0 < interval <= now - backlog.since or 0 < every <= backlog.events
+
+    async def _start_first_worker(self) -> None:
+        """Kernels compile now, and not when the first recomputation is due."""
+        try:
+            async with self._pool.borrow():
+                pass
+        except NoResultError as error:
+            self._service.metrics.count_fault("worker")
+            log.error("worker did not start", cause=str(error))
+
+    async def _roll_out(self, shard: Shard) -> None:
+        with suppress(ShardLostError):
+            await asyncio.sleep(self._settings.rollout_interval)
+            await shard.submit(NO_EVENTS)
+        self._rolling.discard(shard)
+
+    async def _recompute(self, shard: Shard, network: str, backlog: _Backlog) -> None:
+        try:
+            await shard.acknowledge_request(network)
+            backlog.events, backlog.since = 0, None
+            succeeded = True
+            for layer in LAYERS:
+                while network in shard.rolling_out:
+                    await asyncio.sleep(TICK_SECONDS)
+                succeeded &= await self._recompute_layer(shard, network, layer)
+        except ShardLostError:
+            return
+        except Exception:
+            log.exception("recomputation failed", network=network)
+            self._service.metrics.count_fault("engine")
+            succeeded = False
+        finally:
+            backlog.is_running = False
+        if succeeded:
+            backlog.failures, backlog.retry_at = 0, None
+            backlog.unmeasured_since = backlog.since
+        else:
+            pause = min(2**backlog.failures, LONGEST_BACKOFF_SECONDS)
+            backlog.failures += 1
+            backlog.retry_at = time.monotonic() + pause
+
+    async def _recompute_layer(self, shard: Shard, network: str, layer: str) -> bool:
+        """False if it is worth another try."""
+        started = time.monotonic()
+        try:
+            async with self._pool.borrow() as worker:
+                started = time.monotonic()
+                return await self._search_and_adopt(worker, shard, network, layer)
+        except NoResultError as error:
+            metrics = self._service.metrics
+            metrics.count_recomputation(network, layer, error.outcome, time.monotonic() - started)
+            log.error(
+                "recomputation gave no result",
+                network=network,
+                layer=layer,
+                outcome=error.outcome,
+                cause=str(error),
+            )
+            if error.outcome != "refused":
+                metrics.count_fault("worker")
+            return error.outcome == "refused"
+
+    async def _search_and_adopt(
+        self, worker: Worker, shard: Shard, network: str, layer: str
+    ) -> bool:
+        started = time.monotonic()
+        limit = self._settings.recompute_time_limit
+        job = await shard.begin_recomputation(network, layer, limit)
+        if job is None:
+            return True
+        log.debug("recomputing", network=network, layer=layer)
+        result = await worker.solve(job.task, limit + self._settings.recompute_timeout)
+        measurement = await shard.finish_recomputation(network, job, result)
+        if measurement is None:
+            return False
+        seconds = time.monotonic() - started
+        self._service.observers.tell(methodcaller("on_measurement", measurement, seconds))
+        log.info(
+            "recomputed",
+            network=network,
+            layer=layer,
+            outcome=measurement.outcome,
+            drift=measurement.drift,
+            moves=measurement.moves,
+            seconds=round(seconds, 3),
+        )
+        return True

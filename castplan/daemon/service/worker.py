@@ -1,0 +1,72 @@
+"""The recompute worker: a process that answers pickled tasks from its standard input.
+
+It runs at low priority and ends with its parent, however that ends.
+"""
+
+import ctypes
+import os
+import pickle
+import signal
+import struct
+import sys
+import threading
+import time
+import traceback
+from typing import BinaryIO
+
+FRAME_HEADER = struct.Struct("!Q")
+NICENESS = 15
+_PR_SET_PDEATHSIG = 1
+
+
+def frame(message: object) -> bytes:
+    payload = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return FRAME_HEADER.pack(len(payload)) + payload
+
+
+def main(parent: int) -> None:
+    os.nice(NICENESS)
+    _end_with(parent)
+    # Whatever a library prints must not land among the answers.
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    _serve(sys.stdin.buffer, answers)
+
+
+def _serve(tasks: BinaryIO, answers: BinaryIO) -> None:
+    # Slow imports come after the priority is lowered.
+    from castplan.daemon.compiling import ensure_compiled
+    from castplan.handlers.tasks import run_task
+    from castplan.solvers.method import MethodRefusedError
+
+    def answer(outcome: str, value: object) -> None:
+        answers.write(frame((outcome, value)))
+        answers.flush()
+
+    ensure_compiled()
+    answer("ready", None)
+    while header := tasks.read(FRAME_HEADER.size):
+        (size,) = FRAME_HEADER.unpack(header)
+        try:
+            answer("solved", run_task(pickle.loads(tasks.read(size)), time.monotonic))
+        except MethodRefusedError as error:
+            answer("refused", str(error))
+        except Exception:
+            answer("failed", traceback.format_exc())
+
+
+def _end_with(parent: int) -> None:
+    if sys.platform == "linux":
+        # The kernel ends even a worker that is stopped or holds the interpreter lock.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))
