@@ -78,7 +78,7 @@ def print_rows(columns: Sequence[str], rows: Sequence[Row], output: Format) -> N
         print(json.dumps(objects, indent=2))
     elif output is Format.CSV:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerows([columns, *(map(_csv_cell, line) for line in cells)])
+        writer.writerows([columns, *(map(csv_cell, line) for line in cells)])
     else:
         print("\n".join(_aligned(columns, cells)))
 
@@ -102,7 +102,7 @@ def _json_cell(cell: object) -> object:
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
-def _csv_cell(cell: object) -> object:
+def csv_cell(cell: object) -> object:
     if isinstance(cell, list):
         cell = json.dumps(cell, ensure_ascii=False)
     if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
@@ -110,11 +110,11 @@ def _csv_cell(cell: object) -> object:
     return cell
 
 
-def _table_cell(cell: object) -> str:
+def table_cell(cell: object) -> str:
     if cell is None:
         return ""
     if isinstance(cell, list):
-        return ", ".join(map(_table_cell, cell))
+        return ", ".join(map(table_cell, cell))
     if isinstance(cell, float):
         return f"{cell:,.0f}" if 1e4 <= abs(cell) < 1e15 else f"{cell:,.5g}"
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(cell))
@@ -124,7 +124,7 @@ def _aligned(columns: Sequence[str], cells: Sequence[Sequence[object]]) -> Itera
     padded = []
     for index, title in enumerate(columns):
         values = [line[index] for line in cells]
-        texts = [title, *map(_table_cell, values)]
+        texts = [title, *map(table_cell, values)]
         width = max(map(len, texts))
         pad = str.rjust if any(isinstance(value, int | float) for value in values) else str.ljust
         padded.append([pad(text, width) for text in texts])
