@@ -42,17 +42,26 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def flag_of(name: str) -> str:
+def choose_one(context: typer.Context, **given: object) -> str | None:
+    """The name of the one alternative that is set. A flag wins over the environment."""
+    names = [name for name in given if context.params[name] is not None]
+    names = names or [name for name, value in given.items() if value is not None]
+    if len(names) > 1:
+        raise UsageError(f"give only one of {' and '.join(map(_flag_of, names))}")
+    return names[0] if names else None
+
+
+def _flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
 def _option(name: str, field: FieldInfo) -> inspect.Parameter:
     """Values stay text and default to None: the model converts them and reads the environment."""
     default = field.get_default(call_default_factory=True)
-    shown = ",".join(default) if isinstance(default, list) else default
+    shown = ",".join(default) if isinstance(default, list | tuple) else default
     is_switch = field.annotation is bool
     option = typer.Option(
-        f"{flag_of(name)}/{flag_of('no_' + name)}" if is_switch else flag_of(name),
+        f"{_flag_of(name)}/{_flag_of('no_' + name)}" if is_switch else _flag_of(name),
         help=field.description,
         metavar=None if is_switch else _metavar(field.annotation),
         show_default=False if shown in (None, "") else str(shown),
@@ -84,5 +93,5 @@ def _build(model: type[Settings], values: dict[str, Any]) -> Settings:
         message = problem["msg"].removeprefix("Value error, ")
         if problem["loc"]:
             name = str(problem["loc"][0])
-            message = f"{flag_of(name) if name in flags else ENV_PREFIX + name.upper()}: {message}"
+            message = f"{_flag_of(name) if name in flags else ENV_PREFIX + name.upper()}: {message}"
         raise UsageError(message) from None

@@ -64,7 +64,11 @@ class TokenSettings(Settings):
 
 
 class ClientSettings(TokenSettings):
-    url: str | None = Field(None, description="The daemon's address, as http://HOST:PORT.")
+    url: str | None = Field(None, description=f"The daemon. Usually http://{DEFAULT_LISTEN}.")
+
+
+class DumpSettings(ClientSettings):
+    data_dir: Path | None = Field(None, description="Read an embedded daemon's data directory.")
 
 
 class DaemonSettings(TokenSettings):

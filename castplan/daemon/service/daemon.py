@@ -37,7 +37,7 @@ async def running(settings: DaemonSettings, mode: Mode) -> AsyncIterator[Daemon]
     """Run the daemon during the block. A failure of the mode is raised when the block ends."""
     service = Service(settings, mode.name)
     scheduler = Scheduler(service)
-    with _stop_on_signals(service.stopping):
+    with stop_on_signals(service.stopping):
         async with _serving(service, mode) as url:
             housekeeping = asyncio.create_task(collect_sparingly())
             tasks = [asyncio.create_task(mode.run(service)), asyncio.create_task(scheduler.run())]
@@ -69,7 +69,7 @@ async def _stop(service: Service, tasks: list[asyncio.Task[None]]) -> None:
 
 
 @contextmanager
-def _stop_on_signals(stopping: asyncio.Event) -> Iterator[None]:
+def stop_on_signals(stopping: asyncio.Event) -> Iterator[None]:
     loop = asyncio.get_running_loop()
     signals = (signal.SIGTERM, signal.SIGINT)
     for number in signals:

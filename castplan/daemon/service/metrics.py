@@ -25,7 +25,7 @@ _BATCH_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.
 _SEARCH_BUCKETS = (0.01, 0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _UNREADABLE = "unreadable"
 
-_COST_AND_BOUND = {
+COST_AND_BOUND = {
     "backbone": ("backbone_size", "backbone_bound"),
     "channels": ("channel_cost", "channel_bound"),
     "trees": ("tree_cost", "tree_bound"),
@@ -74,7 +74,7 @@ class _Figures:
             yield "objects", (kind,), self.summary[kind]
         for limit, count in self.summary["broken_limits"].items():
             yield "broken_limits", (limit,), count
-        for layer, (cost, bound) in _COST_AND_BOUND.items():
+        for layer, (cost, bound) in COST_AND_BOUND.items():
             yield "live_cost", (layer,), self.summary[cost]
             yield "lower_bound", (layer,), self.summary[bound]
             yield "moves_total", (layer,), self.moves[layer]

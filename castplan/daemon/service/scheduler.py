@@ -56,7 +56,7 @@ class Scheduler(Observer, Collector):
         self._settings = service.settings
         self._pool = WorkerPool(self._settings.workers)
         self._backlogs: dict[str, _Backlog] = {}
-        self._rolling: set[Shard] = set()
+        self._steps: dict[Shard, asyncio.Task[None]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         service.observers.append(self)
         service.metrics.registry.register(self)
@@ -97,17 +97,17 @@ class Scheduler(Observer, Collector):
             ages.add_metric([network], now - (backlog.unmeasured_since or now))
         yield ages
 
-    def _spawn(self, work: Coroutine[None, None, None]) -> None:
+    def _spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
+        return task
 
     def _start_what_is_due(self) -> None:
         now = time.monotonic()
         for shard in self._service.shards:
-            if shard.rolling_out and shard not in self._rolling:
-                self._rolling.add(shard)
-                self._spawn(self._roll_out(shard))
+            if shard.rolling_out:
+                self._next_step(shard)
             for network in shard.summaries:
                 backlog = self._backlogs.get(network)
                 if backlog is None or backlog.is_running:
@@ -133,11 +133,16 @@ class Scheduler(Observer, Collector):
             self._service.metrics.count_fault("worker")
             log.error("worker did not start", cause=str(error))
 
+    def _next_step(self, shard: Shard) -> asyncio.Task[None]:
+        if shard not in self._steps:
+            self._steps[shard] = self._spawn(self._roll_out(shard))
+        return self._steps[shard]
+
     async def _roll_out(self, shard: Shard) -> None:
         with suppress(ShardLostError):
             await asyncio.sleep(self._settings.rollout_interval)
             await shard.submit(NO_EVENTS)
-        self._rolling.discard(shard)
+        del self._steps[shard]
 
     async def _recompute(self, shard: Shard, network: str, backlog: _Backlog) -> None:
         try:
@@ -146,7 +151,7 @@ class Scheduler(Observer, Collector):
             succeeded = True
             for layer in LAYERS:
                 while network in shard.rolling_out:
-                    await asyncio.sleep(TICK_SECONDS)
+                    await asyncio.wait([self._next_step(shard)])
                 succeeded &= await self._recompute_layer(shard, network, layer)
         except ShardLostError:
             return

@@ -166,7 +166,7 @@ class Shard:
 
     @contextmanager
     def _changing(self, step: str) -> Iterator[None]:
-        """A step during which memory is ahead of the store: if it does not end well, all is lost."""
+        """A step during which memory is ahead of the store. If it fails, the shard is lost."""
         try:
             with self._health.watch(f"{step} ({self.name})"):
                 yield
