@@ -1,0 +1,74 @@
+"""The consumer group, which shares out the partitions of the state topic: one for each shard.
+
+The group only says who should own a shard. Fencing is what keeps two from writing, so a daemon
+keeps the shards it has through a rebalance and gives up only those that it loses.
+"""
+
+import asyncio
+import uuid
+from collections.abc import Callable
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
+from aiokafka.errors import for_code
+
+from castplan.daemon.kafka.client import CONNECT_SECONDS, Clients, deadline
+from castplan.daemon.kafka.settings import KafkaSettings
+from castplan.daemon.kafka.topics import Topics
+
+
+class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, consumer: AIOKafkaConsumer, assign: Callable[[set[int]], None]) -> None:
+        self._consumer = consumer
+        self._assign = assign
+
+    def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
+        """Work goes on until the new assignment is known."""
+
+    def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
+        self._consumer.pause(*assigned)
+        self._assign({source.partition for source in assigned})
+
+
+class Group:
+    def __init__(self, settings: KafkaSettings, clients: Clients, topics: Topics) -> None:
+        self._settings = settings
+        self._clients = clients
+        self._topics = topics
+        self._client_id = f"castplan-{uuid.uuid4().hex[:12]}"
+
+    async def take_part(self, assign: Callable[[set[int]], None]) -> None:
+        """Stay a member until cancelled, and call `assign` after each rebalance."""
+        session_ms = round(1000 * self._settings.kafka_session_timeout)
+        async with self._clients.consumer(
+            client_id=self._client_id,
+            group_id=self._settings.kafka_group,
+            partition_assignment_strategy=[StickyPartitionAssignor],
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(500, session_ms // 4),
+            request_timeout_ms=session_ms + 1000 * CONNECT_SECONDS,
+        ) as consumer:
+            consumer.subscribe([self._settings.state_topic], listener=_Listener(consumer, assign))
+            while True:
+                # Nothing is read. Polling shows that we are alive, and raises the group's errors.
+                await consumer.getmany(timeout_ms=1000)
+
+    async def owns(self, shard: int) -> bool:
+        """Ask the coordinator: what a daemon remembers may date from before a long pause."""
+        while True:
+            async with deadline(CONNECT_SECONDS, "describing the consumer group"):
+                admin = self._topics.admin
+                (reply,) = await admin.describe_consumer_groups([self._settings.kafka_group])
+            code, name, state, _, _, members, *_ = reply.groups[0]
+            if code:
+                raise for_code(code)(name)
+            if not state.endswith("Rebalance"):
+                break
+            await asyncio.sleep(0.1)
+        wanted = TopicPartition(self._settings.state_topic, shard)
+        return any(
+            wanted in ConsumerProtocolMemberAssignment.decode(assignment).partitions()
+            for _, client_id, _, _, assignment in members
+            if client_id == self._client_id and assignment
+        )
