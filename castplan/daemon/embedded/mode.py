@@ -29,6 +29,8 @@ RETRY_SECONDS = 1
 
 
 class SqliteStore:
+    max_record_bytes: int | None = None
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._turn = asyncio.Lock()

@@ -31,7 +31,7 @@ def post_events(
 ) -> None:
     """Post entries that were read without error. `on_rejected` gets a line and a cause."""
     _retrying(lambda: client.get("/healthz"), min(retry_for, FIRST_CONTACT_SECONDS))
-    for batch in _batches(entries):
+    for batch in in_batches(entries):
         # JSON allows line breaks only between tokens, so each event fits one line.
         body = b"".join(
             entry.raw.replace(b"\n", b" ").replace(b"\r", b" ") + b"\n" for entry in batch
@@ -63,7 +63,7 @@ def _retrying(request: Callable[[], bytes], seconds: float) -> bytes:
             time.sleep(RETRY_SECONDS)
 
 
-def _batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
+def in_batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
     """Whatever a reading thread has found since the last batch."""
     found: queue.Queue[Entry | Exception | None] = queue.Queue(BATCH_EVENTS)
 

@@ -8,7 +8,7 @@ from typing import Self
 from aiokafka import TopicPartition
 
 from castplan.daemon.errors import FatalError
-from castplan.daemon.http.sender import _batches
+from castplan.daemon.http.sender import in_batches
 from castplan.daemon.kafka.client import Clients, deadline, failing_loudly
 from castplan.daemon.kafka.layout import partition_of
 from castplan.daemon.kafka.settings import KafkaClientSettings
@@ -83,6 +83,6 @@ async def send_events(
     settings: KafkaClientSettings, entries: Iterable[Entry], on_rejected: OnRejected = _refuse
 ) -> None:
     async with EventSender(settings, on_rejected) as sender:
-        batches = _batches(entries)
+        batches = in_batches(entries)
         while batch := await in_thread(lambda: next(batches, None)):
             await sender.send(batch)

@@ -47,6 +47,9 @@ NO_EVENTS = Batch()
 
 
 class Store(Protocol):
+    max_record_bytes: int | None
+    """The most that the key and value of one record may take, if the store has a limit."""
+
     async def commit(
         self, revisions: Sequence[Revision], rejections: Sequence[Rejection], batch: Batch
     ) -> None:

@@ -48,7 +48,9 @@ class Shard:
         """Networks whose request for a recomputation is still open."""
         self.rolling_out: Collection[str] = ()
         """Networks with steps of an adoption left."""
-        self._planner = Planner(engine, on_fault=lambda: metrics.count_fault("engine"))
+        self._planner = Planner(
+            engine, store.max_record_bytes, on_fault=lambda: metrics.count_fault("engine")
+        )
         self._store = store
         self._health = health
         self._metrics = metrics
@@ -104,13 +106,15 @@ class Shard:
         async with self.read() as engine:
             try:
                 measurement = engine.finish_recomputation(job, result)
-            except Exception:
+            except Exception as error:
                 with self._changing("restoring a network"):
-                    await self._planner.recover([network])
+                    await self._planner.recover([network], error)
+                    self._note_open_work()
                 return None
-            await self._apply(NO_EVENTS)
+            faults = self._planner.faults
+            await self._apply(NO_EVENTS, adopted=[network])
             await self._settle()
-            return measurement
+            return measurement if self._planner.faults == faults else None
 
     async def close(self) -> None:
         """Wait for the commit in flight, and allow no other."""
@@ -123,10 +127,10 @@ class Shard:
             if self._in_flight:
                 self._in_flight.cancel()
 
-    async def _apply(self, batch: Batch) -> list[Rejection]:
+    async def _apply(self, batch: Batch, adopted: Collection[str] = ()) -> list[Rejection]:
         started = time.perf_counter()
         with self._changing("applying events"):
-            revisions, rejections = await self._planner.plan(batch)
+            revisions, rejections = await self._planner.plan(batch, adopted)
             self._note_open_work()
             if batch.entries:
                 self._metrics.apply_seconds.observe(time.perf_counter() - started)
@@ -183,10 +187,8 @@ class Shard:
             raise
 
     def _note_open_work(self) -> None:
-        engine = self._planner.engine
-        self.requested = set(engine.requested())
-        networks = engine.networks if engine.rolling_out else ()
-        self.rolling_out = set(filter(engine.is_rolling_out, networks))
+        self.requested = set(self._planner.engine.requested())
+        self.rolling_out = self._planner.rolling_out()
 
     def _lose(self) -> None:
         self.lost.set()
