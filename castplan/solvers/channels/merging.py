@@ -1,113 +1,187 @@
-"""Greedy pairwise merging, the core of FBM and UBM (Adler et al. 2001).
+"""Greedy merging of groups, the cheapest pair first: the core of FBM and UBM (Adler et al. 2001).
 
-A cluster has a mass, which adds up in a merge, and a set of members, which is united. It costs
-`(mass_base + mass) * (span_base + weight of its members)`. Flows as clusters with users as members
-give FBM; the other way round gives UBM.
-
-There is no table of pairs. Each cluster remembers its cheapest partner, and looks again only when
-that entry is both the cheapest of all and out of date (Müllner 2011).
+There is no table of pairs. Each group remembers its cheapest partner, and looks again only when
+that entry is both the cheapest of all and out of date (Müllner 2011). A pair is remembered by its
+lighter group: a light group is everyone's cheapest partner, and merging it would outdate them all.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from castplan.solvers.arrays import Floats, Ints
-from castplan.solvers.channels.problem import ChannelProblem
-from castplan.solvers.channels.rows import Rows, rows_of_pairs
-from castplan.solvers.kernel import kernel
+from castplan.solvers.arrays import Bools, Floats, Ints
+from castplan.solvers.budget import Budget
+from castplan.solvers.channels.cost import distinct_pairs
+from castplan.solvers.channels.layout import kernel, overload
+from castplan.solvers.channels.lines import FLOWS, USERS, Lines
+
+END = -1
+CALL_STEPS = 20_000
 
 
-def merge_flows(problem: ChannelProblem) -> Ints:
-    users = rows_of_pairs(problem.wanted, problem.wanted_by, problem.flow_count)
-    flows = Rows(problem.starts, problem.wanted)
-    weights = np.full(problem.user_count, float(problem.delivery_weight))
-    labels = _merge(
-        users, flows, problem.rates, weights, 0.0, float(problem.send_weight), problem.max_groups
+class Clusters(NamedTuple):
+    """Groups being merged. A *link* says that one line is in one of them."""
+
+    first: Ints
+    """By cluster, its first link; `following` chains the others."""
+    following: Ints
+    link_lines: Ints
+    starts: Ints
+    ends: Ints
+    holders: Ints
+    """Line `v` is in the clusters `holders[starts[v]:ends[v]]`."""
+    totals: Floats
+    shared: Floats
+    """By side and cluster, the weight that it has in common with the cluster being priced."""
+    anchored: Bools
+    """Flows are pinned to it, so it keeps its number and merges with no other such cluster."""
+    parents: Ints
+    alive: Ints
+    partners: Ints
+    prices: Floats
+
+
+def merge(
+    lines: Lines, plan: Ints, budget: Budget, most: int, worth: float, fine: float = 0.0
+) -> Ints:
+    """Merge the groups of `plan` down to `most`, and on while a merge costs less than `worth`.
+
+    `plan` may number its groups beyond `lines.group_count`; the result does not. `fine` is the
+    price of overload.
+    """
+    members, holders = distinct_pairs(np.concatenate([lines.owners(FLOWS), lines.owners(USERS)]), np.tile(plan, 2))
+    sizes = np.bincount(holders)
+    count, ends = len(sizes), np.cumsum(np.bincount(members))
+    following = np.arange(1, len(members) + 1)
+    following[np.cumsum(sizes) - 1] = END
+    totals = np.bincount(
+        (members >= lines.flow_count) * count + holders, lines.weights[members], 2 * count
+    ).reshape(2, count)
+    totals[USERS] += lines.send_weight
+    clusters = Clusters(
+        first=np.cumsum(sizes) - sizes,
+        following=following,
+        link_lines=distinct_pairs(holders, members)[1],
+        starts=np.append(0, ends[:-1]),
+        ends=ends,
+        holders=holders,
+        totals=totals,
+        shared=np.zeros((2, count)),
+        anchored=np.isin(np.arange(count), lines.pins),
+        parents=np.arange(count),
+        alive=np.flatnonzero(sizes),
+        partners=np.full(count, END),
+        prices=np.full(count, -np.inf),
     )
-    return np.unique(labels, return_inverse=True)[1][problem.wanted]
+    steps = _merge_greedily(lines, clusters, most, float(worth), float(fine))
+    roots = clusters.parents
+    while np.any(roots[roots] != roots):
+        roots = roots[roots]
+    budget.spend(CALL_STEPS + steps / 3 + 8 * len(plan))
+    survivors = np.flatnonzero((roots == np.arange(count)) & (sizes > 0))
+    beyond = survivors[survivors >= lines.group_count]
+    unused = np.ones(lines.group_count, np.bool_)
+    unused[survivors[: len(survivors) - len(beyond)]] = False
+    numbers = np.arange(count)
+    numbers[beyond] = np.flatnonzero(unused)[: len(beyond)]
+    return numbers[roots][plan]
 
 
-def merge_users(problem: ChannelProblem) -> Ints:
-    users = rows_of_pairs(problem.wanted, problem.wanted_by, problem.flow_count)
-    flows = Rows(problem.starts, problem.wanted)
-    weights = np.full(problem.user_count, float(problem.delivery_weight))
-    labels = _merge(
-        flows, users, weights, problem.rates, float(problem.send_weight), 0.0, problem.max_groups
-    )
-    return np.unique(labels, return_inverse=True)[1][problem.wanted_by]
+def merge_steps(lines: Lines, side: int) -> float:
+    """About what it takes to merge from a group for each line of `side`."""
+    degrees = np.diff(lines.starts).astype(np.float64)
+    own = lines.span(side)
+    return 2 * (own.stop - own.start) ** 2 + float(np.sum(degrees[lines.span(1 - side)] ** 2))
 
 
 @kernel
-def _merge(
-    members: Rows,
-    holders: Rows,
-    masses: Floats,
-    weights: Floats,
-    mass_base: float,
-    span_base: float,
-    target: int,
-) -> Ints:
-    count = len(masses)
-    mass = masses.copy()
-    span = np.zeros(count)
-    holder = holders.items.copy()
-    holder_end = holders.starts[1:].copy()
-    following = np.arange(1, len(members.items) + 1)
-    first = members.starts[:-1].copy()
-    for cluster in range(count):
-        following[members.starts[cluster + 1] - 1] = -1
-        for entry in range(members.starts[cluster], members.starts[cluster + 1]):
-            span[cluster] += weights[members.items[entry]]
-    labels = np.arange(count)
-    price = np.full(count, -np.inf)
-    partner = np.full(count, -1)
-    shared = np.zeros(count)
-    left = count
-    while left > target:
-        a = np.argmin(price)
-        b = partner[a]
-        if b >= 0:
-            entry = first[b]
-            while entry >= 0:
-                after, member = following[entry], members.items[entry]
-                place, both = -1, False
-                for i in range(holders.starts[member], holder_end[member]):
-                    both |= holder[i] == a
-                    if holder[i] == b:
-                        place = i
-                if both:
-                    holder_end[member] -= 1
-                    holder[place] = holder[holder_end[member]]
-                else:
-                    holder[place] = a
-                    span[a] += weights[member]
-                    following[entry], first[a] = first[a], entry
-                entry = after
-            mass[a] += mass[b]
-            price[b] = np.inf
+def _merge_greedily(lines: Lines, clusters: Clusters, most: int, worth: float, fine: float) -> int:
+    alive, partners = clusters.alive, clusters.partners
+    left, steps, cheapest = len(alive), 0, alive[0]
+    while left > 1 and (left > most or clusters.prices[cheapest] < worth):
+        partner = partners[cheapest]
+        if partner != END:
+            if clusters.anchored[partner]:
+                cheapest, partner = partner, cheapest
+            _absorb(lines, clusters, cheapest, partner)
             left -= 1
-            for other in range(count):
-                if labels[other] == b:
-                    labels[other] = a
-                if partner[other] == a or partner[other] == b:
-                    partner[other] = -1
-        shared[:] = 0
-        entry = first[a]
-        while entry >= 0:
-            member = members.items[entry]
-            for i in range(holders.starts[member], holder_end[member]):
-                shared[holder[i]] += weights[member]
-            entry = following[entry]
-        price[a] = np.inf
-        for other in range(count):
-            if other == a or labels[other] != other:
-                continue
-            extra = (
-                mass[a] * (span[other] - shared[other])
-                + mass[other] * (span[a] - shared[other])
-                - mass_base * (shared[other] + span_base)
-            )
-            if extra < price[a]:
-                price[a], partner[a] = extra, other
-            if extra < price[other]:
-                price[other], partner[other] = extra, a
-    return labels
+            for place in range(left):
+                if alive[place] == partner:
+                    alive[place] = alive[left]
+                if partners[alive[place]] == cheapest or partners[alive[place]] == partner:
+                    partners[alive[place]] = END
+        elif clusters.prices[cheapest] == np.inf:
+            break
+        steps += _tally_shared(lines, clusters, cheapest) + left
+        cheapest = _reprice(lines, clusters, cheapest, left, fine)
+    return steps
+
+
+@kernel
+def _absorb(lines: Lines, clusters: Clusters, keeper: int, absorbed: int) -> None:
+    holders, link = clusters.holders, clusters.first[absorbed]
+    clusters.parents[absorbed] = keeper
+    while link != END:
+        after, line = clusters.following[link], clusters.link_lines[link]
+        place, in_both = END, False
+        for i in range(clusters.starts[line], clusters.ends[line]):
+            in_both |= holders[i] == keeper
+            if holders[i] == absorbed:
+                place = i
+        if in_both:
+            clusters.ends[line] -= 1
+            holders[place] = holders[clusters.ends[line]]
+        else:
+            holders[place] = keeper
+            clusters.totals[int(line >= lines.flow_count), keeper] += lines.weights[line]
+            clusters.following[link], clusters.first[keeper] = clusters.first[keeper], link
+        link = after
+
+
+@kernel
+def _tally_shared(lines: Lines, clusters: Clusters, cluster: int) -> int:
+    steps, link = 0, clusters.first[cluster]
+    clusters.shared[:] = 0.0
+    while link != END:
+        line = clusters.link_lines[link]
+        side, weight = int(line >= lines.flow_count), lines.weights[line]
+        for i in range(clusters.starts[line], clusters.ends[line]):
+            clusters.shared[side, clusters.holders[i]] += weight
+        steps += 4 + clusters.ends[line] - clusters.starts[line]
+        link = clusters.following[link]
+    return steps
+
+
+@kernel
+def _reprice(lines: Lines, clusters: Clusters, cluster: int, left: int, fine: float) -> int:
+    """Price merging `cluster` with each other one. Returns the one whose price is now lowest."""
+    totals, prices = clusters.totals, clusters.prices
+    rate, audience = totals[FLOWS, cluster], totals[USERS, cluster]
+    cost = rate * audience
+    least, partner, lowest, cheapest = np.inf, END, np.inf, cluster
+    for place in range(left):
+        other = clusters.alive[place]
+        if other == cluster:
+            continue
+        both_rate = clusters.shared[FLOWS, other]
+        both_audience = clusters.shared[USERS, other] + lines.send_weight
+        other_rate = totals[FLOWS, other]
+        price = (
+            (rate - both_rate) * (totals[USERS, other] - both_audience)
+            + (other_rate - both_rate) * (audience - both_audience)
+            - both_rate * both_audience
+        )
+        if fine:
+            before = overload(lines, rate) + overload(lines, other_rate)
+            price += fine * (overload(lines, rate + other_rate - both_rate) - before)
+        if clusters.anchored[cluster] and clusters.anchored[other]:
+            price = np.inf
+        if cost <= other_rate * totals[USERS, other]:
+            if price < least:
+                least, partner = price, other
+        elif price < prices[other]:
+            prices[other], clusters.partners[other] = price, cluster
+        if prices[other] < lowest:
+            lowest, cheapest = prices[other], other
+    prices[cluster], clusters.partners[cluster] = least, partner
+    return cluster if least <= lowest else cheapest

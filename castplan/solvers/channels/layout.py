@@ -1,0 +1,137 @@
+"""A plan under search, with running totals. Memory follows the number of preferences."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from castplan.solvers.arrays import Floats, Ints
+from castplan.solvers.channels.lines import FLOWS, USERS, Lines
+from castplan.solvers.kernel import kernel
+import numba
+kernel = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)
+
+Shorts = NDArray[np.int32]
+GROUP, USES = 0, 1
+ANY, SOLE = 0, 1
+EXCESS_WEIGHT = 8
+
+
+class Layout(NamedTuple):
+    served: Shorts
+    """The group of each entry."""
+    slots: Ints
+    """Line `v` is in the groups `memberships[slots[v, 0]:slots[v, 1], GROUP]`."""
+    memberships: Shorts
+    """A group, and how many of the line's entries it serves."""
+    masks: Ints
+    """By line and word, a bit for each group it is in (ANY) and is in for one entry only (SOLE)."""
+    totals: Floats
+    """By side and group, the weight of the lines in it."""
+    sizes: Ints
+    """The preferences that each group serves."""
+
+
+def word_count(lines: Lines) -> int:
+    return (lines.group_count + 63) // 64
+
+
+def new_layout(lines: Lines, plan: Ints) -> Layout:
+    room = np.minimum(np.diff(lines.starts), lines.group_count)
+    firsts = np.cumsum(room) - room
+    layout = Layout(
+        served=np.zeros(len(lines.partners), np.int32),
+        slots=np.column_stack([firsts, firsts]),
+        memberships=np.zeros((room.sum(), 2), np.int32),
+        masks=np.zeros((len(room), word_count(lines), 2), np.int64),
+        totals=np.zeros((2, lines.group_count)),
+        sizes=np.zeros(lines.group_count, np.int64),
+    )
+    _fill(lines, layout, plan)
+    return layout
+
+
+@kernel
+def _fill(lines: Lines, layout: Layout, plan: Ints) -> None:
+    for flow in range(lines.flow_count):
+        for entry in range(lines.starts[flow], lines.starts[flow + 1]):
+            _attach(lines, layout, flow, entry, plan[entry])
+
+
+@kernel
+def serve(lines: Lines, layout: Layout, line: int, entry: int, group: int) -> None:
+    """Move one preference, an entry of `line`, to `group`."""
+    old = layout.served[entry]
+    layout.sizes[old] -= 1
+    _count(lines, layout, line, old, -1)
+    _count(lines, layout, lines.partners[entry], old, -1)
+    _attach(lines, layout, line, entry, group)
+
+
+@kernel
+def _attach(lines: Lines, layout: Layout, line: int, entry: int, group: int) -> None:
+    layout.served[entry] = layout.served[lines.twins[entry]] = group
+    layout.sizes[group] += 1
+    _count(lines, layout, line, group, 1)
+    _count(lines, layout, lines.partners[entry], group, 1)
+
+
+@kernel
+def _count(lines: Lines, layout: Layout, line: int, group: int, change: int) -> None:
+    """Note that `group` serves one entry of `line` more, or one fewer."""
+    memberships, side = layout.memberships, int(line >= lines.flow_count)
+    slot, end = layout.slots[line, 0], layout.slots[line, 1]
+    word, bit = group >> 6, 1 << (group & 63)
+    if layout.masks[line, word, ANY] & bit:
+        while memberships[slot, GROUP] != group:
+            slot += 1
+        uses = memberships[slot, USES] + change
+    else:
+        slot, uses = end, 1
+        memberships[slot, GROUP] = group
+        layout.slots[line, 1] = end + 1
+        layout.masks[line, word, ANY] |= bit
+        layout.totals[side, group] += lines.weights[line]
+    memberships[slot, USES] = uses
+    layout.masks[line, word, SOLE] = layout.masks[line, word, SOLE] & ~bit | bit * (uses == 1)
+    if uses == 0:
+        memberships[slot, GROUP] = memberships[end - 1, GROUP]
+        memberships[slot, USES] = memberships[end - 1, USES]
+        layout.slots[line, 1] = end - 1
+        layout.masks[line, word, ANY] &= ~bit
+        layout.totals[side, group] -= lines.weights[line]
+
+
+@kernel
+def overload(lines: Lines, rate: float) -> float:
+    """How badly a group of this rate breaks the limit: 0, or from 1 upward."""
+    if rate <= lines.max_group_rate * (1 + 1e-10):
+        return 0.0
+    return 1 + EXCESS_WEIGHT * (rate - lines.max_group_rate) / (lines.max_group_rate or 1.0)
+
+
+@kernel
+def measure(lines: Lines, layout: Layout) -> tuple[float, float, float]:
+    """The cost, how many users and groups break a limit, and how badly they do in all.
+
+    Sums the totals afresh, so that rounding does not build up.
+    """
+    for group in range(lines.group_count):
+        layout.totals[FLOWS, group] = 0.0
+        layout.totals[USERS, group] = lines.send_weight
+    cost = broken = breach = 0.0
+    for line in range(len(lines.weights)):
+        first, end = layout.slots[line, 0], layout.slots[line, 1]
+        if end - first > lines.limits[line]:
+            broken += lines.copies[line]
+            breach += lines.copies[line] * (end - first - lines.limits[line])
+        for slot in range(first, end):
+            group = layout.memberships[slot, GROUP]
+            layout.totals[int(line >= lines.flow_count), group] += lines.weights[line]
+    for group in range(lines.group_count):
+        if layout.sizes[group]:
+            cost += layout.totals[FLOWS, group] * layout.totals[USERS, group] + lines.group_cost
+            badness = overload(lines, layout.totals[FLOWS, group])
+            broken += badness > 0
+            breach += badness
+    return cost, broken, breach

@@ -1,0 +1,149 @@
+"""The problem as the search sees it: a weighted 0/1 matrix, the same from both sides.
+
+A *line* is a row or a column: flows come first, then users. Each preference is an *entry* of both
+its lines, and each of the two is the other's *partner*. A group costs the weight of its flows times
+the weight of its users, where the second sum starts at `send_weight`.
+
+Flows with the same users fold into one line, and so do users with the same flows: once the other
+side is placed, what is best for one of them is best for all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from castplan.solvers.arrays import Floats, Ints
+from castplan.solvers.channels.problem import ChannelProblem
+
+FLOWS, USERS = 0, 1
+UNLIMITED = 1 << 40
+PARTS_PER_RATE_LIMIT = 8
+"""Under a rate limit, folded flows stay small enough to be packed."""
+
+
+class Lines(NamedTuple):
+    """Line `v` has the entries from `starts[v]` up to `starts[v + 1]`."""
+
+    flow_count: int
+    group_count: int
+    send_weight: float
+    group_cost: float
+    max_group_rate: float
+    overlap: bool
+    limited: bool
+    """There are pins or user limits."""
+    starts: Ints
+    partners: Ints
+    twins: Ints
+    """The same preference as an entry of the partner."""
+    weights: Floats
+    """A flow line's rate; a user line's `delivery_weight` times its copies."""
+    copies: Floats
+    limits: Ints
+    pins: Ints
+
+    @property
+    def preference_count(self) -> int:
+        """Plans list a group for each of the first so many entries, those of the flows."""
+        return len(self.partners) // 2
+
+    def span(self, side: int) -> slice:
+        """The lines of one side."""
+        first, end = (0, self.flow_count) if side == FLOWS else (self.flow_count, len(self.weights))
+        return slice(first, end)
+
+    def owners(self, side: int) -> Ints:
+        """The flow line or the user line of each preference."""
+        if side == FLOWS:
+            return np.repeat(np.arange(self.flow_count), np.diff(self.starts[: self.flow_count + 1]))
+        return self.partners[: self.preference_count]
+
+    def pinned(self, plan: Ints) -> Ints:
+        """`plan` with every pinned flow in its group."""
+        pins = self.pins[self.owners(FLOWS)]
+        return np.where(pins >= 0, pins, plan)
+
+
+class Folding:
+    """Translates between a problem and its lines, which also number the groups densely."""
+
+    def __init__(self, problem: ChannelProblem, fold_users: bool = True) -> None:
+        pins = np.full(problem.flow_count, -1) if problem.pins is None else problem.pins
+        limits = problem.user_limits
+        limits = np.full(problem.user_count, UNLIMITED) if limits is None else limits
+        flows, users = problem.wanted, problem.wanted_by
+        flow_kinds = _split_heavy(_kinds(flows, users, pins), problem)
+        first_flows, flow_lines = _first_and_number(flow_kinds)
+        user_kinds = _kinds(users, flows, limits) if fold_users else np.arange(problem.user_count)
+        first_users, user_lines = _first_and_number(user_kinds)
+        flow_count, user_count = len(first_flows), len(first_users)
+
+        keys = flow_lines[flows] * user_count + user_lines[users]
+        self._examples, self._folded = _first_and_number(keys)
+        leading = (first_flows[flow_lines] == np.arange(problem.flow_count))[flows]
+        leading &= (first_users[user_lines] == np.arange(problem.user_count))[users]
+        self._examples[self._folded[leading]] = np.flatnonzero(leading)
+        rows, columns = np.divmod(keys[self._examples], user_count)
+        columns += flow_count
+
+        useful = flow_count + user_count * (problem.user_limits is not None and problem.overlap)
+        self._groups = _group_numbers(problem, pins, useful)
+        line_pins = np.where(pins < 0, -1, np.searchsorted(self._groups, pins))[first_flows]
+        copies = np.bincount(user_lines).astype(np.float64)
+        by_user = np.argsort(columns, kind="stable")
+        twins = np.concatenate([by_user, by_user])
+        twins[by_user] = np.arange(len(rows), 2 * len(rows))
+        self.lines = Lines(
+            flow_count,
+            len(self._groups),
+            float(problem.send_weight),
+            float(problem.group_cost),
+            float(problem.max_group_rate),
+            bool(problem.overlap),
+            limited=bool(pins.max() >= 0 or limits.min() < len(self._groups)),
+            starts=np.append(0, np.cumsum(np.bincount(np.concatenate([rows, columns])))),
+            partners=np.concatenate([columns, rows[by_user]]),
+            twins=twins,
+            weights=np.append(
+                np.bincount(flow_lines, problem.rates), copies * problem.delivery_weight
+            ),
+            copies=np.append(np.ones(flow_count), copies),
+            limits=np.append(np.full(flow_count, UNLIMITED), limits[first_users]),
+            pins=np.append(line_pins, np.full(user_count, -1)),
+        )
+
+    def fold(self, served_by: Ints) -> Ints:
+        """Every line does as its first flow or user does."""
+        return np.searchsorted(self._groups, served_by[self._examples])
+
+    def unfold(self, plan: Ints) -> Ints:
+        return self._groups[plan][self._folded]
+
+
+def _kinds(owners: Ints, items: Ints, tags: Ints) -> Ints:
+    """A 64-bit fingerprint of each owner's set of items and its tag."""
+    keys = np.random.default_rng(0).bit_generator.random_raw(int(items.max()) + 2).view(np.int64)
+    prints = tags * (keys[-1] | 1)
+    np.add.at(prints, owners, keys[items])
+    return prints
+
+
+def _split_heavy(kinds: Ints, problem: ChannelProblem) -> Ints:
+    numbers = _first_and_number(kinds)[1]
+    totals = np.bincount(numbers, problem.rates)
+    heavy = totals[numbers] > problem.max_group_rate / PARTS_PER_RATE_LIMIT
+    return np.where(heavy, len(totals) + np.arange(len(kinds)), numbers)
+
+
+def _first_and_number(values: Ints) -> tuple[Ints, Ints]:
+    """Where each distinct value first occurs, and each element's rank among them."""
+    _, first, numbers = np.unique(values, return_index=True, return_inverse=True)
+    return first, numbers
+
+
+def _group_numbers(problem: ChannelProblem, pins: Ints, useful: int) -> Ints:
+    """The groups that pins and the start name, and as many others as could be of use."""
+    named = pins[pins >= 0] if problem.start is None else np.append(pins[pins >= 0], problem.start)
+    taken = np.bincount(named, minlength=min(problem.max_groups, useful)) > 0
+    taken[np.flatnonzero(~taken)[: max(0, min(problem.max_groups, useful) - taken.sum())]] = True
+    return np.flatnonzero(taken)
