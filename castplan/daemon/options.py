@@ -3,8 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from pathlib import Path
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, get_args
 
 import typer
 from pydantic import ValidationError
@@ -13,7 +12,7 @@ from pydantic.fields import FieldInfo
 from castplan.daemon.errors import UsageError, exit_on_failure
 from castplan.daemon.settings import ENV_PREFIX, Settings
 
-_METAVARS: dict[object, str] = {int: "INTEGER", float: "NUMBER", Path: "PATH", list[str]: "A,B"}
+_METAVARS: dict[object, str] = {int: "INTEGER", float: "NUMBER", list[str]: "A,B"}
 
 
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:
@@ -60,11 +59,12 @@ def _option(name: str, field: FieldInfo) -> inspect.Parameter:
     default = field.get_default(call_default_factory=True)
     shown = ",".join(default) if isinstance(default, list | tuple) else default
     is_switch = field.annotation is bool
+    has_default = not is_switch and shown not in (None, "")
     option = typer.Option(
         f"{_flag_of(name)}/{_flag_of('no_' + name)}" if is_switch else _flag_of(name),
-        help=field.description,
-        metavar=None if is_switch else _metavar(field.annotation),
-        show_default=False if shown in (None, "") else str(shown),
+        help=f"{field.description} Default: {shown}." if has_default else field.description,
+        metavar=None if is_switch else _metavar(name, field.annotation),
+        show_default=False,
         rich_help_panel="Kafka" if _is_about_kafka(name) else None,
     )
     annotation = Annotated[bool | None, option] if is_switch else Annotated[str | None, option]
@@ -77,9 +77,9 @@ def _is_about_kafka(name: str) -> bool:
     return name.startswith("kafka") or "topic" in name
 
 
-def _metavar(annotation: object) -> str:
-    if get_origin(annotation) is Literal:
-        return "|".join(get_args(annotation))
+def _metavar(name: str, annotation: object) -> str:
+    if name.endswith(("_file", "_dir")):
+        return "PATH"
     kinds = (annotation, *get_args(annotation))
     return next((_METAVARS[kind] for kind in kinds if kind in _METAVARS), "TEXT")
 

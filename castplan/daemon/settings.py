@@ -108,10 +108,10 @@ class DaemonSettings(TokenSettings):
         20, gt=0, description="Seconds that a stop waits for the commit in flight."
     )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
-        "info", description="Least level that is logged."
+        "info", description="debug, info, warning or error."
     )
     log_format: Literal["auto", "json", "console"] = Field(
-        "auto", description="auto: console on a terminal, JSON elsewhere."
+        "auto", description="json, console, or auto: console on a terminal only."
     )
 
     @field_validator("listen")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from castplan.daemon.dashboard import routes as dashboard
 from castplan.daemon.http import plans, probes
 from castplan.daemon.http.events import install_events
 from castplan.daemon.http.guards import check_access
@@ -15,6 +16,7 @@ from castplan.daemon.service.shard import ShardLostError
 INSTALLERS: list[Callable[[web.Application, Service], None]] = [
     probes.install,
     plans.install,
+    dashboard.install,
 ]
 
 _HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}

@@ -1,15 +1,11 @@
 """Routes that read a network. Each reply shows one committed revision."""
 
-import io
-from collections.abc import Iterable
-
-import orjson
 from aiohttp import web
 
+from castplan.daemon.dumping import dump_lines
 from castplan.daemon.http.replies import RefusedError, json_reply
 from castplan.daemon.service.service import Service
 from castplan.daemon.service.waiting import in_thread
-from castplan.handlers.events import Event
 from castplan.state.records import as_line
 
 JSON_LINES = "application/x-ndjson"
@@ -32,7 +28,7 @@ def install(app: web.Application, service: Service) -> None:
     async def events(request: web.Request) -> web.Response:
         name = request.match_info["network"]
         async with service.read(name) as engine:
-            body = await in_thread(lambda: events_as_lines(engine.dump(name)))
+            body = await in_thread(lambda: dump_lines(engine, name))
         return web.Response(body=body, content_type=JSON_LINES)
 
     app.add_routes(
@@ -42,9 +38,3 @@ def install(app: web.Application, service: Service) -> None:
             web.get("/v1/networks/{network}/events", events),
         ]
     )
-
-
-def events_as_lines(events: Iterable[Event]) -> bytes:
-    lines = io.BytesIO()
-    lines.writelines(orjson.dumps(event, option=orjson.OPT_APPEND_NEWLINE) for event in events)
-    return lines.getvalue()

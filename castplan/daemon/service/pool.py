@@ -29,9 +29,15 @@ class NoResultError(Exception):
         """One of refused, failed and timeout."""
 
 
+async def _log_lines(stream: asyncio.StreamReader) -> None:
+    while text := await stream.read(1 << 16):
+        log.info("worker says", text=text.decode(errors="replace").strip())
+
+
 class Worker:
     def __init__(self) -> None:
         self._process: Process | None = None
+        self._relay: asyncio.Task[None] | None = None
 
     async def ensure_running(self) -> None:
         if self._process and self._process.returncode is None:
@@ -42,12 +48,15 @@ class Worker:
                 *(sys.executable, "-P", "-m", worker.__name__, str(os.getpid())),
                 stdin=PIPE,
                 stdout=PIPE,
+                stderr=PIPE,
                 env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
                 # Ctrl-C is for the daemon, which then ends its workers.
                 process_group=0,
             )
         except OSError as error:
             raise NoResultError("failed", f"cannot start a worker: {error}") from error
+        assert self._process.stderr
+        self._relay = asyncio.create_task(_log_lines(self._process.stderr))
         await self._exchange(b"", START_SECONDS)
         log.info("worker ready", pid=self._process.pid)
 
@@ -66,7 +75,9 @@ class Worker:
                 with suppress(ProcessLookupError):
                     os.kill(process.pid, signal.SIGKILL)
             # Unread output would keep the pipes, and so the wait, open.
-            await process.communicate()
+            assert process.stdout
+            await process.stdout.read()
+            await process.wait()
 
     async def _exchange(self, request: bytes, seconds: float) -> tuple[str, Any]:
         process = self._process

@@ -12,6 +12,8 @@ import sys
 import threading
 import time
 import traceback
+from functools import cache
+from importlib import import_module
 from typing import BinaryIO
 
 FRAME_HEADER = struct.Struct("!Q")
@@ -48,11 +50,19 @@ def _serve(tasks: BinaryIO, answers: BinaryIO) -> None:
     while header := tasks.read(FRAME_HEADER.size):
         (size,) = FRAME_HEADER.unpack(header)
         try:
-            answer("solved", run_task(pickle.loads(tasks.read(size)), time.monotonic))
+            task = pickle.loads(tasks.read(size))
+            _load_kernels(task.layer)
+            answer("solved", run_task(task, time.monotonic))
         except MethodRefusedError as error:
             answer("refused", str(error))
         except Exception:
             answer("failed", traceback.format_exc())
+
+
+@cache
+def _load_kernels(layer: str) -> None:
+    """Or else the first search would spend its time limit on it."""
+    import_module(f"castplan.solvers.{layer}.search").warm_up()
 
 
 def _end_with(parent: int) -> None:

@@ -1,0 +1,40 @@
+"""`castplan dump`: networks' inputs as events."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from castplan.daemon.kafka.settings import KafkaClientSettings
+from castplan.daemon.options import choose_one, with_settings
+from castplan.daemon.settings import DumpSettings
+
+
+@with_settings
+def command(
+    context: typer.Context,
+    source: DumpSettings,
+    brokers: KafkaClientSettings,
+    network: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="May be repeated. Without it, all networks."),
+    ] = None,
+) -> None:
+    """Print the inputs of networks as events, for a backup or a move between modes.
+
+    They come from a running daemon (--url), a data directory (--data-dir) or Kafka (--kafka).
+    """
+    from castplan.daemon import dumping
+    from castplan.daemon.http.client import DaemonClient
+
+    names = list(dict.fromkeys(network or ()))
+    chosen = choose_one(context, url=source.url, data_dir=source.data_dir, kafka=brokers.kafka)
+    if chosen == "kafka":
+        dumps = dumping.from_kafka(brokers, names)
+    elif chosen == "data_dir" and source.data_dir:
+        dumps = dumping.from_directory(source.data_dir, names)
+    else:
+        client = DaemonClient.from_settings(source)
+        dumps = map(client.dump, names or client.networks())
+    sys.stdout.buffer.writelines(dumps)
+    sys.stdout.buffer.flush()

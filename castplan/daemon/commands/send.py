@@ -1,0 +1,72 @@
+"""`castplan send`: a file's events to a daemon."""
+
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from castplan.daemon.files import FileArgument, open_input
+from castplan.daemon.kafka.settings import KafkaClientSettings
+from castplan.daemon.options import choose_one, with_settings
+from castplan.daemon.settings import ClientSettings
+
+if TYPE_CHECKING:
+    from castplan.handlers.reader import Entry
+
+
+class _Tally:
+    def __init__(self, file: str) -> None:
+        self._name = "standard input" if file == "-" else file
+        self.read = 0
+        # Lines, not a count: the reading thread and the sending one both add to it.
+        self.rejected: list[int] = []
+
+    def reject(self, line: int, cause: str) -> None:
+        self.rejected.append(line)
+        sys.stderr.write(f"{self._name}: line {line}: {cause}\n")
+
+    def readable(self, stream: BinaryIO) -> Iterator["Entry"]:
+        from castplan.handlers.reader import read_events
+
+        for entry in read_events(stream):
+            self.read += 1
+            if entry.event is None:
+                self.reject(entry.line, str(entry.error))
+            else:
+                yield entry
+
+
+@with_settings
+def command(
+    context: typer.Context,
+    file: FileArgument,
+    daemon: ClientSettings,
+    brokers: KafkaClientSettings,
+    retry_for: Annotated[
+        float,
+        typer.Option(
+            min=0, metavar="SECONDS", help="How long to wait for a daemon that went away."
+        ),
+    ] = 60,
+) -> None:
+    """Send events to an embedded daemon (--url) or to Kafka (--kafka), in order and each once."""
+    target = choose_one(context, url=daemon.url, kafka=brokers.kafka)
+    tally = _Tally(file)
+    with open_input(file) as stream:
+        if target == "kafka":
+            import asyncio
+
+            from castplan.daemon.kafka.send import send_events
+
+            asyncio.run(send_events(brokers, tally.readable(stream), tally.reject))
+        else:
+            from castplan.daemon.http.client import DaemonClient
+            from castplan.daemon.http.sender import post_events
+
+            client = DaemonClient.from_settings(daemon)
+            post_events(client, tally.readable(stream), retry_for, tally.reject)
+    rejected = len(tally.rejected)
+    done = "sent to Kafka" if target == "kafka" else "accepted"
+    print(f"events: {tally.read - rejected:,} {done}, {rejected:,} rejected", file=sys.stderr)
+    raise typer.Exit(1 if rejected else 0)
