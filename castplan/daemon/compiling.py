@@ -1,0 +1,46 @@
+"""Compiles the default searches once, up front, so that no time limit is spent on it."""
+
+import hashlib
+import os
+import platform
+import sys
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+import castplan.solvers
+from castplan.state.layer import LAYERS
+
+_SOLVERS = Path(castplan.solvers.__file__).parent
+
+
+@cache
+def ensure_compiled() -> None:
+    """Does nothing if an earlier run left the kernels in numba's cache."""
+    if not any(marker.exists() for marker in _markers()):
+        print("castplan: compiling the solvers; this happens once", file=sys.stderr, flush=True)
+        compile_kernels()
+
+
+def compile_kernels() -> None:
+    for layer in LAYERS:
+        import_module(f"castplan.solvers.{layer}.search").warm_up()
+    for marker in _markers():
+        with suppress(OSError):
+            marker.parent.mkdir(parents=True, exist_ok=True)
+            marker.touch()
+            return
+
+
+def _markers() -> list[Path]:
+    """One beside each place where numba may keep its cache, named for what would outdate it."""
+    import numba
+
+    sources = [path.read_bytes() for path in sorted(_SOLVERS.rglob("*.py"))]
+    identity = _SOLVERS, sources, numba.__version__, sys.version, platform.machine()
+    name = f"compiled-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}"
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, name)]
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    return [_SOLVERS / "__pycache__" / name, user_cache / "numba" / name]

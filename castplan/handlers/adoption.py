@@ -1,0 +1,116 @@
+"""A full recomputation of one layer: take a snapshot, catch the result up, compare, and decide."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Literal
+
+from castplan.handlers.tasks import METHOD_SETTING, Result, Task
+from castplan.solvers.method import DEFAULT_METHOD
+from castplan.state.layer import LAYERS, Candidate, InvalidResultError, Proof, Recomputation
+from castplan.state.network import Network
+from castplan.state.settings import Settings
+
+WORTH_MOVING_EVERYTHING = 0.02
+"""Without `min_gain`: the gain that justifies moving the whole plan, and a part in proportion."""
+
+# Named, not imported: they need numpy, which a run that never recomputes can start without.
+_RECOMPUTATIONS = {
+    "backbone": "BackboneRecomputation",
+    "channels": "ChannelRecomputation",
+    "trees": "TreeRecomputation",
+}
+
+Outcome = Literal["adopted", "kept", "stale", "invalid"]
+
+
+@dataclass(frozen=True)
+class Job:
+    task: Task
+    network: Network
+    settings: Settings
+    snapshot: Recomputation
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The costs are those at `events`, before adoption. `bound` is for the snapshot."""
+
+    network: str
+    layer: str
+    outcome: Outcome
+    events: int
+    live_cost: float = 0.0
+    recomputed_cost: float = 0.0
+    bound: float = 0.0
+    moves: int = 0
+
+    @property
+    def drift(self) -> float:
+        """The ratio has no value if only the recomputed plan is free; that counts as 1."""
+        if self.recomputed_cost:
+            return self.live_cost / self.recomputed_cost - 1
+        return float(self.live_cost > 0)
+
+
+def has_work(network: Network, layer: str) -> bool:
+    if layer == "channels":
+        return bool(network.channels.plan.groups)
+    if layer == "trees":
+        return any(len(tree.roots) < len(tree.vertices) for tree in network.trees.trees.values())
+    return bool(network.topology.link_count)
+
+
+def begin(network: Network, layer: str, seconds: float, seed: int) -> Job | None:
+    if not has_work(network, layer) or getattr(network, layer).rollout:
+        return None
+    module = import_module(f"castplan.state.{layer}.recomputation")
+    snapshot: Recomputation = getattr(module, _RECOMPUTATIONS[layer])(network)
+    method = getattr(network.settings, METHOD_SETTING[layer])
+    seeds = seed, network.event_count, network.revision, LAYERS.index(layer)
+    return Job(
+        Task(layer, method, snapshot.problem, seconds, seeds), network, network.settings, snapshot
+    )
+
+
+def finish(job: Job, result: Result, regardless: bool) -> Measurement:
+    """With `regardless`, any gain is adopted at once, whatever the operator's budget."""
+    network, name, snapshot = job.network, job.task.layer, job.snapshot
+    layer, settings = getattr(network, name), network.settings
+    if settings != job.settings or layer.rollout:
+        return Measurement(network.name, name, "stale", network.event_count)
+    try:
+        candidate = snapshot.try_result(result.solution)
+    except InvalidResultError:
+        return Measurement(network.name, name, "invalid", network.event_count)
+    layer.proof = Proof(snapshot.version, result.bound)
+    min_gain = None if regardless else settings.min_gain
+    if job.task.method != DEFAULT_METHOD and min_gain is None:
+        # Whoever names a method wants that method's plan, even a dearer one.
+        adopted = candidate.recomputed.broken <= candidate.live.broken or regardless
+    else:
+        adopted = _is_worth_it(candidate, 0.0 if regardless else min_gain)
+    if not adopted:
+        snapshot.undo()
+    elif not regardless and settings.max_moves and candidate.moves > settings.max_moves:
+        snapshot.roll_out()
+    return Measurement(
+        network.name,
+        name,
+        "adopted" if adopted else "kept",
+        network.event_count,
+        candidate.live.cost,
+        candidate.recomputed.cost,
+        result.bound,
+        candidate.moves,
+    )
+
+
+def _is_worth_it(candidate: Candidate, min_gain: float | None) -> bool:
+    live, recomputed, moves, size = candidate
+    if not recomputed.beats(live):
+        return False
+    if recomputed.broken != live.broken:
+        return True
+    if min_gain is None:
+        min_gain = WORTH_MOVING_EVERYTHING * min(1.0, moves / max(1, size))
+    return live.cost - recomputed.cost >= min_gain * live.cost

@@ -1,0 +1,213 @@
+"""The events. They stay plain dicts, so a field that was omitted differs from one set to null."""
+
+from typing import Annotated, Any, Literal, Required, get_args
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from castplan.handlers import limits
+from castplan.handlers.fields import (
+    Activity,
+    Address,
+    Amount,
+    Coordinate,
+    Count,
+    Flag,
+    Fraction,
+    GroupName,
+    Id,
+    Ids,
+    NetworkName,
+    OneOf,
+    Pool,
+)
+from castplan.state.settings import CHOICES
+
+DEFAULT_NETWORK = "default"
+
+
+class _Addressed(TypedDict, total=False):
+    network: NetworkName
+
+
+class FlowAdded(_Addressed, total=False):
+    """Add or update a flow. A new flow needs a rate. `users` each gain a preference for it."""
+
+    type: Required[Literal["flow_added"]]
+    flow: Required[Id]
+    rate: Amount
+    source: Id | None
+    users: Ids
+    group: GroupName | None
+
+
+class FlowRemoved(_Addressed):
+    """Remove a flow. Preferences for it stay, dormant, in case it returns."""
+
+    type: Literal["flow_removed"]
+    flow: Id
+
+
+class UserAdded(_Addressed, total=False):
+    """Add or update a user. `flows` replaces its preferences."""
+
+    type: Required[Literal["user_added"]]
+    user: Required[Id]
+    flows: Ids
+    node: Id | None
+    activity: Activity
+    max_groups_per_user: Count | None
+
+
+class UserRemoved(_Addressed):
+    """Remove a user and its preferences."""
+
+    type: Literal["user_removed"]
+    user: Id
+
+
+class PreferenceAdded(_Addressed):
+    """A user wants a flow. Creates an unknown user; waits for an unknown flow."""
+
+    type: Literal["preference_added"]
+    user: Id
+    flow: Id
+
+
+class PreferenceRemoved(_Addressed):
+    """A user no longer wants a flow."""
+
+    type: Literal["preference_removed"]
+    user: Id
+    flow: Id
+
+
+class LinkFields(TypedDict, total=False):
+    cost: Amount
+    delay: Amount
+    setup_cost: Amount
+    capacity: Amount | None
+
+
+class LinkTo(LinkFields):
+    """A link from the joining node to one that is already there."""
+
+    to: Id
+
+
+class NodeJoined(_Addressed, total=False):
+    """Add or update a node. `links` are added to those it has."""
+
+    type: Required[Literal["node_joined"]]
+    node: Required[Id]
+    x: Coordinate
+    y: Coordinate
+    links: Annotated[list[LinkTo], Field(max_length=limits.LIST_LENGTH, fail_fast=True)]
+    relay: Annotated[str, OneOf(("auto", "always", "never"))]
+
+
+class NodeMoved(_Addressed):
+    """Move a node that is there."""
+
+    type: Literal["node_moved"]
+    node: Id
+    x: Coordinate
+    y: Coordinate
+
+
+class NodeLeft(_Addressed):
+    """Remove a node with its links and position. Users and flows placed there stay."""
+
+    type: Literal["node_left"]
+    node: Id
+
+
+class LinkAdded(_Addressed, LinkFields):
+    """Declare or update an undirected link."""
+
+    type: Literal["link_added"]
+    a: Id
+    b: Id
+
+
+class LinkRemoved(_Addressed):
+    """Remove a declared link."""
+
+    type: Literal["link_removed"]
+    a: Id
+    b: Id
+
+
+class GroupConfigured(_Addressed):
+    """Pin the group of that name to an address, or with null release it."""
+
+    type: Literal["group_configured"]
+    group: GroupName
+    address: Address | None
+
+
+class NetworkConfigured(_Addressed, total=False):
+    """Change settings. The plan conforms by the end of the revision."""
+
+    type: Required[Literal["network_configured"]]
+    max_groups: Count
+    overlap: Flag
+    send_weight: Amount
+    delivery_weight: Amount
+    group_cost: Amount
+    address_pool: Pool
+    max_delay: Amount | None
+    radio_range: Amount | None
+    trees_on_backbone: Flag
+    max_groups_per_user: Count | None
+    max_group_rate: Amount | None
+    min_gain: Fraction | None
+    max_moves: Count | None
+    channel_method: Annotated[str, OneOf(CHOICES["channel_method"])]
+    flow_rule: Annotated[str, OneOf(CHOICES["flow_rule"])]
+    user_rule: Annotated[str, OneOf(CHOICES["user_rule"])]
+    preference_rule: Annotated[str, OneOf(CHOICES["preference_rule"])]
+    tree_method: Annotated[str, OneOf(CHOICES["tree_method"])]
+    tree_rule: Annotated[str, OneOf(CHOICES["tree_rule"])]
+    backbone_method: Annotated[str, OneOf(CHOICES["backbone_method"])]
+
+
+class RecomputeRequested(_Addressed):
+    """Start a full recomputation."""
+
+    type: Literal["recompute_requested"]
+
+
+class NetworkRemoved(_Addressed):
+    """Delete all of a network's state and records."""
+
+    type: Literal["network_removed"]
+
+
+Event = (
+    FlowAdded
+    | FlowRemoved
+    | UserAdded
+    | UserRemoved
+    | PreferenceAdded
+    | PreferenceRemoved
+    | NodeJoined
+    | NodeMoved
+    | NodeLeft
+    | LinkAdded
+    | LinkRemoved
+    | GroupConfigured
+    | NetworkConfigured
+    | RecomputeRequested
+    | NetworkRemoved
+)
+
+
+def _type_name(model: Any) -> str:
+    annotation = model.__annotations__["type"]
+    while not isinstance(annotation, str):
+        annotation = get_args(annotation)[0]
+    return annotation
+
+
+EVENT_TYPES: dict[str, Any] = {_type_name(model): model for model in get_args(Event)}

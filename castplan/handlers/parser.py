@@ -1,0 +1,126 @@
+"""One JSON object in; one checked event out, or a message that names the field and the cause."""
+
+import json
+from collections.abc import Callable, Mapping
+from functools import cache, lru_cache
+from typing import Any
+
+import jiter
+from pydantic import TypeAdapter, ValidationError
+
+from castplan.handlers import limits
+from castplan.handlers.errors import MalformedError, RejectedError
+from castplan.handlers.events import EVENT_TYPES, Event, LinkTo
+from castplan.handlers.spelling import fold, near_miss, quoted, suggestion
+
+_TYPE_BY_FOLD = {fold(name): name for name in EVENT_TYPES}
+_BYTE_ORDER_MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", b"{\0", b"\0")
+
+_CAUSES = {
+    "missing": "is required",
+    "string_type": "must be text",
+    "string_too_short": "must not be empty",
+    "string_too_long": "must be at most {max_length} characters",
+    "string_unicode": "is not valid Unicode",
+    "bool_type": "must be true or false",
+    "list_type": "must be a list",
+    "dict_type": "must be an object",
+    "too_long": "must have at most {max_length} items",
+    "greater_than": "must be above {gt:g}",
+    "greater_than_equal": "must be at least {ge:g}",
+    "less_than_equal": "must be at most {le:g}",
+    "value_error": "{error}",
+}
+_SYNTAX_CAUSES = {
+    "surrogate": "a lone surrogate escape is not valid Unicode",
+    "end of hex escape": "a lone surrogate escape is not valid Unicode",
+    "invalid unicode code point": "the text is not valid UTF-8; save it as UTF-8",
+    "recursion limit": "nested more than 200 deep",
+    "EOF while parsing": "it ends before it is complete",
+}
+
+
+def parse_event(raw: bytes | None) -> Event:
+    """Read one JSON object, such as the value of a Kafka message."""
+    if not raw:
+        raise RejectedError("the event is empty" if raw is not None else "the value is null")
+    if len(raw) > limits.EVENT_BYTES:
+        raise RejectedError(f"the event is larger than {limits.EVENT_BYTES:,} bytes")
+    try:
+        fields = jiter.from_json(raw, catch_duplicate_keys=True)
+    except ValueError as error:
+        if raw.startswith(_BYTE_ORDER_MARKS) and (text := _as_utf8(raw)) != raw:
+            return parse_event(text)
+        cause = next((c for hint, c in _SYNTAX_CAUSES.items() if hint in str(error)), None)
+        detail = str(error)[:200].replace(" line 1 ", " ")
+        if "duplicate key" in detail:
+            raise MalformedError(detail.replace("Detected duplicate", "duplicate")) from None
+        raise MalformedError(f"not valid JSON: {cause or detail}") from None
+    return check_event(fields)
+
+
+def check_event(fields: object) -> Event:
+    """Check an event that is already Python data. `fields` is left as it was."""
+    if not isinstance(fields, dict):
+        raise RejectedError(f"an event must be a JSON object, not {quoted(fields)}")
+    kind = fields.get("type")
+    if not isinstance(kind, str) or kind not in EVENT_TYPES:
+        kind = _resolve_type(fields)
+        fields = fields | {"type": kind}
+    try:
+        event = _validator(kind)(fields, strict=True)
+    except ValidationError as error:
+        _refuse_misspelt_fields(kind, fields)
+        raise RejectedError(_explain(error.errors()[0])) from None
+    if len(event) != len(fields) or "links" in event:
+        _refuse_misspelt_fields(kind, fields)
+    return event
+
+
+@cache
+def _validator(kind: str) -> Callable[..., Event]:
+    return TypeAdapter(EVENT_TYPES[kind]).validator.validate_python
+
+
+def _as_utf8(raw: bytes) -> bytes:
+    try:
+        return raw.decode(json.detect_encoding(raw)).lstrip("\ufeff").encode()
+    except UnicodeError:
+        return raw
+
+
+def _resolve_type(fields: dict[str, object]) -> str:
+    if "type" not in fields:
+        written = next((name for name in fields if near_miss(name, ["type"])), None)
+        if written:
+            raise RejectedError(f"{quoted(written)}: unknown field; did you mean 'type'?")
+        raise RejectedError("type: is required")
+    kind = fields["type"]
+    if not isinstance(kind, str):
+        raise RejectedError(f"type: must be text, got {quoted(kind)}")
+    if known := _TYPE_BY_FOLD.get(fold(kind[:80])):
+        return known
+    raise RejectedError(f"type: unknown event type {quoted(kind)}{suggestion(kind, EVENT_TYPES)}")
+
+
+def _refuse_misspelt_fields(kind: str, fields: dict[str, Any]) -> None:
+    objects = [("", EVENT_TYPES[kind], fields)]
+    if kind == "node_joined" and isinstance(links := fields.get("links"), list):
+        objects += [(f"links[{i}].", LinkTo, o) for i, o in enumerate(links) if isinstance(o, dict)]
+    for path, model, given in objects:
+        for name in given:
+            if name not in model.__annotations__ and (meant := _meant(name[:80], model)):
+                raise RejectedError(f"{path}{name[:80]}: unknown field; did you mean '{meant}'?")
+
+
+@lru_cache(maxsize=1024)
+def _meant(name: str, model: Any) -> str | None:
+    return near_miss(name, model.__annotations__)
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    path = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"]).lstrip(".")
+    cause = _CAUSES.get(error["type"], "{msg}").format(msg=error["msg"], **error.get("ctx", {}))
+    if error["type"] == "missing":
+        return f"{path}: {cause}"
+    return f"{path}: {cause}, got {quoted(error['input'])}"

@@ -1,0 +1,1 @@
+"""The live backbone and the rules that keep it."""

@@ -1,0 +1,1 @@
+"""The live channel plan and the rules that keep it."""

@@ -1,0 +1,40 @@
+"""The selectable incremental rules, by name.
+
+A rule serves preferences that nothing serves yet, through `ChannelPlan.serve`. It may move others
+with `ChannelPlan.reassign`, and opens a group only while `ChannelPlan.has_spare`. It never sees a
+pinned flow and must not move one; the other limits are enforced after it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from castplan.solvers.method import DEFAULT_METHOD
+from castplan.state.channels import flow_rule, user_rule
+from castplan.state.channels.plan import ChannelPlan
+from castplan.state.interests import Flow, User
+
+Apply = TypeVar("Apply")
+
+
+@dataclass(frozen=True)
+class Rule(Generic[Apply]):
+    apply: Apply
+    summary: str
+    needs_overlap: bool = False
+
+
+FLOW_RULES: dict[str, Rule[Callable[[ChannelPlan, Flow], None]]] = {
+    DEFAULT_METHOD: Rule(flow_rule.place_flow, "the cheapest group, and copies where they pay"),
+}
+"""For a flow that is in no group and has fans: serve them all."""
+
+USER_RULES: dict[str, Rule[Callable[[ChannelPlan, User, list[Flow]], None]]] = {
+    DEFAULT_METHOD: Rule(user_rule.place_user, "the cheapest cover, and copies where they pay"),
+}
+"""For a user and the flows it has come to want, each already in a group: serve them all."""
+
+PREFERENCE_RULES: dict[str, Rule[Callable[[ChannelPlan, User, Flow], None]]] = {
+    DEFAULT_METHOD: Rule(user_rule.place_preference, "the cheaper of joining and copying"),
+}
+"""For one new preference, whose flow is already in a group: serve it."""

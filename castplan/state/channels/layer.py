@@ -1,0 +1,302 @@
+"""Flows, users and preferences, and the channel plan that answers each change to them.
+
+Every preference is served before its event returns. Improvements and limits wait for `settle`, so
+a batch pays for them once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import TypeVar
+
+from castplan.solvers.method import DEFAULT_METHOD
+from castplan.state.channels import conform
+from castplan.state.channels.catalog import FLOW_RULES, PREFERENCE_RULES, USER_RULES
+from castplan.state.channels.flow_rule import place_flow, reconsider_flow
+from castplan.state.channels.plan import ChannelPlan, Group
+from castplan.state.channels.rollout import ChannelRollout
+from castplan.state.channels.user_rule import reconsider_user
+from castplan.state.interests import UNLIMITED, Flow, User
+from castplan.state.layer import Proof
+from castplan.state.records import listed_size
+from castplan.state.settings import Settings
+from castplan.state.topology import Topology
+
+# A second look costs as much as the flow has fans, or the user wants. Taking it only after this
+# share of them has changed keeps the work per event constant.
+_FLOW_PATIENCE = 0.5
+_USER_PATIENCE = 0.5
+_RETRIES = 4
+
+Queued = TypeVar("Queued", User, Group)
+
+
+class ChannelLayer:
+    def __init__(self, settings: Settings, topology: Topology) -> None:
+        self.plan = ChannelPlan(settings)
+        self.flows: dict[str, Flow] = {}
+        """The flows that exist, and the dormant ones that somebody still wants."""
+        self.users: dict[str, User] = {}
+        self.misplaced: dict[Flow, None] = {}
+        """Pinned flows that are elsewhere, because `max_groups` leaves no room for their group."""
+        self.flow_count = self.preference_count = self.id_bytes = self.version = 0
+        self.proof = Proof()
+        self.rollout: ChannelRollout | None = None
+        self.planning = True
+        """Off while a stored network loads, whose plan comes from its records."""
+        self._topology = topology
+        self._flows_due: dict[Flow, None] = {}
+        self._users_due: dict[User, None] = {}
+        self._limits_changed = False
+        self._use_rules(settings)
+
+    @property
+    def bound(self) -> float:
+        proven = self.proof.bound if self.proof.version == self.version else 0.0
+        return min(self.plan.cost, max(self.plan.floor, proven))
+
+    def configure(self, settings: Settings) -> None:
+        before, plan = self.plan.settings, self.plan
+        self.version += 1
+        self.end_rollout()
+        plan.configure(settings)
+        self._use_rules(settings)
+        self._limits_changed = True
+        if settings.max_groups_per_user != before.max_groups_per_user:
+            for user in self.users.values():
+                self.set_limit(user, user.own_limit)
+        if before.overlap and not settings.overlap:
+            for flow in [flow for flow in self.flows.values() if len(flow.groups) > 1]:
+                self._release_all(flow)
+                place_flow(plan, flow)
+        if settings.max_groups > before.max_groups or _prices(settings) != _prices(before):
+            self._flows_due = dict.fromkeys(sorted(self.flows.values(), key=_waste, reverse=True))
+
+    def set_flow(
+        self, name: str, rate: float, source: str | None, pin: str | None, users: Iterable[str]
+    ) -> None:
+        flow, plan = self._flow(name), self.plan
+        self.version += 1
+        if not flow.exists:
+            flow.exists = True
+            self.flow_count += 1
+            self.id_bytes += listed_size(name)
+        elif rate != flow.rate or pin != flow.pin:
+            self._flows_due[flow] = None
+        plan.set_rate(flow, rate)
+        flow.source = self._topology.move_tenant(flow.source, source)
+        plan.changed_groups.update(dict.fromkeys(flow.groups))
+        if pin != flow.pin:
+            plan.set_pin(flow, pin)
+            self.misplaced.pop(flow, None)
+            if pin:
+                self._release_all(flow)
+        for user in map(self.user, users):
+            if flow.groups:
+                self.prefer(user, name)
+            elif flow not in user.wants:
+                self._note_preference(user, flow)
+        if flow.fans and not flow.groups:
+            self._place(flow)
+
+    def remove_flow(self, name: str) -> None:
+        flow = self.flows.get(name)
+        if flow is None or not flow.exists:
+            return
+        self.version += 1
+        self._release_all(flow)
+        for user in flow.fans if self.plan.holds else ():
+            self.plan.let_go_all(user)
+        flow.exists, flow.pin = False, None
+        flow.source = self._topology.move_tenant(flow.source, None)
+        self.flow_count -= 1
+        self.id_bytes -= listed_size(name)
+        self.misplaced.pop(flow, None)
+        if not flow.fans:
+            del self.flows[name]
+
+    def user(self, name: str) -> User:
+        """The user of that name, created if need be."""
+        user = self.users.get(name)
+        if user is None:
+            user = self.users[name] = User(name)
+            if self.plan.settings.max_groups_per_user:
+                self.set_limit(user, None)
+        return user
+
+    def set_limit(self, user: User, own_limit: int | None) -> None:
+        self.version += 1
+        user.own_limit = own_limit
+        self.plan.set_limit(user, own_limit or self.plan.settings.max_groups_per_user or UNLIMITED)
+
+    def seat(self, user: User, node: str | None, activity: float) -> None:
+        user.node, user.activity = self._topology.move_tenant(user.node, node), activity
+        self.plan.changed_users[user.name] = None
+
+    def set_preferences(self, user: User, names: Iterable[str]) -> None:
+        wanted = dict.fromkeys(names)
+        for flow in [flow for flow in user.wants if flow.name not in wanted]:
+            self.forgo(user, flow)
+        carried = []
+        for flow in map(self._flow, wanted):
+            if flow not in user.wants:
+                self._note_preference(user, flow)
+                if flow.groups and not flow.pin:
+                    carried.append(flow)
+                elif flow.exists:
+                    self._place(flow, user)
+        if carried:
+            self._user_rule(self.plan, user, carried)
+            user.changes = 0
+            self._users_due.pop(user, None)
+
+    def remove_user(self, name: str) -> None:
+        if user := self.users.pop(name, None):
+            for flow in list(user.wants):
+                self.forgo(user, flow)
+            self._users_due.pop(user, None)
+            self.plan.set_limit(user, UNLIMITED)
+            self.seat(user, None, 1.0)
+
+    def prefer(self, user: User, name: str) -> None:
+        flow = self.flows.get(name) or self._flow(name)
+        if flow not in user.wants:
+            self._note_preference(user, flow)
+            if flow.groups and not flow.pin:
+                self._preference_rule(self.plan, user, flow)
+            elif flow.exists:
+                self._place(flow, user)
+
+    def forgo(self, user: User, flow: Flow) -> None:
+        if self.plan.holds:
+            self.plan.let_go_all(user)
+        self.plan.release(user, flow)
+        del user.wants[flow], flow.fans[user]
+        self.preference_count -= 1
+        self._note_change(user, flow)
+        if not flow.fans:
+            self.misplaced.pop(flow, None)
+            if not flow.exists:
+                del self.flows[flow.name]
+
+    def settle(self) -> None:
+        """Improve near what changed, take a rollout's next step, and meet the limits."""
+        plan = self.plan
+        if self.rollout:
+            # Second looks wait: they would undo the steps that only pay once all are taken.
+            if self.rollout.advance():
+                self.rollout = None
+        else:
+            if plan.settings.flow_rule == DEFAULT_METHOD:
+                for flow in self._flows_due:
+                    flow.changes = 0
+                    if flow.groups and not flow.pin:
+                        reconsider_flow(plan, flow)
+            if plan.settings.user_rule == plan.settings.preference_rule == DEFAULT_METHOD:
+                for user in self._users_due:
+                    user.changes = 0
+                    reconsider_user(plan, user)
+            self.forget_second_looks()
+        self.conform()
+
+    def conform(self) -> None:
+        plan, everything = self.plan, self._limits_changed
+        self._limits_changed = False
+        self._honour_pins()
+        if len(plan.groups) > plan.settings.max_groups:
+            pinned = [flow for g in plan.groups if g.pinned_flows for flow in g.flows if flow.pin]
+            conform.reduce_groups(plan)
+            self.note_misplaced(pinned)
+        if not plan.crowded and not plan.heavy:
+            return
+        # What could not be repaired before is tried again a few at a time, in turn.
+        users = [self.users.get(name) for name in plan.changed_users]
+        for user in [*users, *islice(plan.crowded, None if everything else _RETRIES)]:
+            if user in plan.crowded:
+                plan.let_go_all(user)
+                conform.relieve_user(plan, user)
+                _to_the_back(plan.crowded, user)
+        for group in [*plan.changed_groups, *islice(plan.heavy, None if everything else _RETRIES)]:
+            conform.relieve_group(plan, group)
+            _to_the_back(plan.heavy, group)
+
+    def note_misplaced(self, flows: Iterable[Flow]) -> None:
+        for flow in flows:
+            if flow.pin and any(group.name != flow.pin for group in flow.groups):
+                self.misplaced[flow] = None
+
+    def forget_second_looks(self) -> None:
+        self._flows_due, self._users_due = {}, {}
+
+    def end_rollout(self) -> None:
+        self.rollout = None
+        for user in list(self.plan.holds):
+            self.plan.let_go_all(user)
+
+    def _use_rules(self, settings: Settings) -> None:
+        self._flow_rule = FLOW_RULES[settings.flow_rule].apply
+        self._user_rule = USER_RULES[settings.user_rule].apply
+        self._preference_rule = PREFERENCE_RULES[settings.preference_rule].apply
+
+    def _flow(self, name: str) -> Flow:
+        flow = self.flows.get(name)
+        if flow is None:
+            flow = self.flows[name] = Flow(name)
+        return flow
+
+    def _note_preference(self, user: User, flow: Flow) -> None:
+        user.wants[flow] = flow.fans[user] = None
+        self.preference_count += 1
+        self._note_change(user, flow)
+
+    def _note_change(self, user: User, flow: Flow) -> None:
+        self.version += 1
+        flow.changes += 1
+        if flow.changes > _FLOW_PATIENCE * len(flow.fans):
+            self._flows_due[flow] = None
+        user.changes += 1
+        if user.changes > _USER_PATIENCE * len(user.wants):
+            self._users_due[user] = None
+
+    def _place(self, flow: Flow, user: User | None = None) -> None:
+        """Serve a flow that is pinned or in no group, for all its fans or for one new one."""
+        if not self.planning:
+            return
+        if flow.pin is None:
+            self._flow_rule(self.plan, flow)
+            flow.changes = 0
+            self._flows_due.pop(flow, None)
+        elif user and flow.groups:
+            self.plan.serve(user, flow, next(iter(flow.groups)))
+        else:
+            self.plan.move_flow(flow, self.plan.group_named(flow.pin))
+
+    def _release_all(self, flow: Flow) -> None:
+        for user in flow.fans:
+            self.plan.release(user, flow)
+
+    def _honour_pins(self) -> None:
+        plan = self.plan
+        if not self.misplaced:
+            return
+        room = plan.settings.max_groups - sum(1 for group in plan.groups if group.pinned_flows)
+        for flow in list(self.misplaced) if room > 0 else ():
+            group = plan.group_named(flow.pin or "")
+            if group.pinned_flows or room > 0:
+                room -= not group.pinned_flows
+                plan.move_flow(flow, group)
+                del self.misplaced[flow]
+
+
+def _to_the_back(queue: dict[Queued, None], item: Queued) -> None:
+    if item in queue:
+        queue[item] = queue.pop(item)
+
+
+def _prices(settings: Settings) -> tuple[float, float, float, bool]:
+    return settings.send_weight, settings.delivery_weight, settings.group_cost, settings.overlap
+
+
+def _waste(flow: Flow) -> float:
+    return flow.rate * (sum(len(group.users) for group in flow.groups) - len(flow.fans))

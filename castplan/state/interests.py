@@ -1,0 +1,52 @@
+"""Flows and users. Both hash by identity, so whatever is iterated is a dict, never a set."""
+
+from __future__ import annotations
+
+import sys
+import zlib
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from castplan.state.channels.plan import Group
+    from castplan.state.topology import Node
+
+UNLIMITED = sys.maxsize
+
+
+def flow_hash(name: str) -> int:
+    """What the everyday baseline takes modulo the number of groups."""
+    return zlib.crc32(name.encode())
+
+
+@dataclass(eq=False, slots=True, repr=False)
+class Flow:
+    """A flow that exists, or a dormant one that users still wait for."""
+
+    name: str
+    exists: bool = False
+    rate: float = 0.0
+    exact_rate: int = 0
+    source: Node | None = None
+    pin: str | None = None
+    fans: dict[User, None] = field(default_factory=dict)
+    groups: dict[Group, int] = field(default_factory=dict)
+    """The groups that carry it, and how many preferences each serves."""
+    changes: int = 0
+    """Fans gained or lost since its place was last reconsidered."""
+
+
+@dataclass(eq=False, slots=True, repr=False)
+class User:
+    name: str
+    node: Node | None = None
+    activity: float = 1.0
+    own_limit: int | None = None
+    limit: int = UNLIMITED
+    """The most groups it may join: its own limit, or else the network's."""
+    wants: dict[Flow, Group | None] = field(default_factory=dict)
+    """Its preferences and the group that serves each; None while the flow is dormant."""
+    groups: dict[Group, int] = field(default_factory=dict)
+    """The groups it joins, and how many reasons it has for each."""
+    changes: int = 0
+    """Preferences gained or lost since its groups were last reconsidered."""

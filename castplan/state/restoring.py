@@ -1,0 +1,88 @@
+"""Rebuilds a network's plan from its published records, exactly as it was: nobody moves."""
+
+from collections import defaultdict
+from typing import Any
+
+import orjson
+
+from castplan.state.channels.plan import ChannelPlan, Group
+from castplan.state.interests import User
+from castplan.state.network import Network
+
+Values = dict[str, Any]
+
+
+def load_plan(network: Network, records: Values) -> None:
+    """The network has its inputs but no plan. Records that do not fit raise a `LookupError`."""
+    by_kind: dict[str, Values] = defaultdict(dict)
+    for key, value in records.items():
+        _, kind, name = key.split("/", 2)
+        by_kind[kind][name] = value
+    changes = network.topology.take_changes()
+    network.trees.follow(changes)
+    for name in by_kind["relay"]:
+        network.backbone.relays.add(network.topology.nodes[name])
+    network.backbone.note_policies(network.backbone.relays.take_changes())
+    _load_channels(network, by_kind["group"], by_kind["user"])
+    _load_trees(network, by_kind["hop"])
+    # Publishing once brings the publisher's own books up to date; the records stay as stored.
+    network.publisher.publish([])
+    network.table.take_changes()
+    network.table.values = {k: bytes(memoryview(orjson.dumps(v))) for k, v in records.items()}
+    _let_go_of_what_nothing_needs(network, by_kind["group"])
+
+
+def _load_channels(network: Network, groups: Values, users: Values) -> None:
+    layer, plan = network.channels, network.channels.plan
+    carriers: dict[str, list[Group]] = defaultdict(list)
+    for name, record in groups.items():
+        for flow in record["flows"]:
+            carriers[flow].append(plan.group_named(name))
+    for name, user in layer.users.items():
+        joined = (
+            [plan.group_named(group) for group in users[name]["groups"]] if name in users else []
+        )
+        for group in joined:
+            plan.hold(user, group)
+        _serve(plan, user, carriers)
+    network.addresses.load({name: record["address"] for name, record in groups.items()})
+    layer.note_misplaced(layer.flows.values())
+    layer.forget_second_looks()
+    layer.planning = True
+    network.publisher.pass_on_channels()
+
+
+def _serve(plan: ChannelPlan, user: User, carriers: dict[str, list[Group]]) -> None:
+    """Records do not say which group serves a flow that a user gets twice: the least used one."""
+    choices = [
+        (flow, [group for group in carriers[flow.name] if group in user.groups])
+        for flow in user.wants
+        if flow.exists
+    ]
+    for flow, groups in sorted(choices, key=lambda choice: len(choice[1])):
+        if len(groups) > 1:
+            groups.sort(key=lambda group: (user.groups[group] > 1, group in flow.groups))
+        plan.serve(user, flow, groups[0])
+
+
+def _load_trees(network: Network, hops: Values) -> None:
+    layer, nodes = network.trees, network.topology.nodes
+    for name, hop in hops.items():
+        group, node = name.split("/", 1)
+        if hop["parent"] is not None:
+            tree = layer.trees[group]
+            tree.hang(tree.vertex(nodes[node]), tree.vertex(nodes[hop["parent"]]))
+    for tree in layer.trees.values():
+        layer.recount(tree)
+    layer.shop.newly_overloaded.clear()
+
+
+def _let_go_of_what_nothing_needs(network: Network, groups: Values) -> None:
+    """A rollout may have been under way. What it held goes with the next revision."""
+    plan, publisher = network.channels.plan, network.publisher
+    network.channels.end_rollout()
+    for name, record in groups.items():
+        if publisher.flows_of[name] != record["flows"]:
+            publisher.flows_of[name] = record["flows"]
+            plan.changed_groups[plan.named[name]] = None
+            network.trees.touch(network.trees.tree(name))

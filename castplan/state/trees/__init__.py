@@ -1,0 +1,1 @@
+"""The live tree of each group and the rules that keep it."""

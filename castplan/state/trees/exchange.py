@@ -1,0 +1,152 @@
+"""Key-path exchanges near a change (after Uchoa and Werneck), each a bounded amount of work.
+
+A key path runs between two vertices that are terminals or forks, through none that is.
+"""
+
+import math
+from itertools import pairwise
+
+from castplan.state.topology import Node
+from castplan.state.trees.load import has_room
+from castplan.state.trees.paths import cheapest_path
+from castplan.state.trees.tree import Tree, Vertex, below
+from castplan.state.trees.workshop import Workshop
+
+_NEARBY_VERTICES = 24
+_NEARBY_STEPS = 100
+_LONGEST_CYCLE = 64
+_RELIEF_VERTICES = 2000
+
+
+def replace_key_path(shop: Workshop, tree: Tree, vertex: Vertex, relief: bool = False) -> None:
+    """Look for a cheaper way than the key path above `vertex`; for `relief`, any with room."""
+    while not vertex.is_terminal and len(vertex.children) == 1:
+        (vertex,) = vertex.children
+    share = 1 - vertex.idle if tree.part_time else 1.0
+    interior: set[Node] = set()
+    weight, top = 0.0, vertex
+    while top.parent:
+        weight += top.link.setup_cost + top.link.cost * share
+        top = top.parent
+        if top.is_terminal or len(top.children) > 1:
+            break
+        interior.add(top.node)
+    if top is vertex:
+        return
+    limit = _RELIEF_VERTICES if relief else _NEARBY_VERTICES
+    lower = below(vertex, limit)
+    is_above = dict.fromkeys(lower, False)
+    is_above[top] = True
+
+    def is_goal(start: Vertex) -> bool:
+        walked, step = [], start
+        while step not in is_above and step.parent:
+            walked.append(step)
+            step = step.parent
+        above = is_above.get(step, True)
+        is_above.update(dict.fromkeys(walked, above))
+        return above
+
+    on_backbone = shop.settings.trees_on_backbone
+    origins = [v.node for v in lower[:limit] if not on_backbone or v.node.is_relay or v is vertex]
+    path = cheapest_path(
+        tree,
+        origins,
+        is_goal,
+        on_backbone=on_backbone,
+        share=share,
+        free=interior,
+        under=math.inf if relief else weight * (1 - 1e-9),
+        most_steps=limit + (_RELIEF_VERTICES if relief else _NEARBY_STEPS),
+    )
+    if path:
+        _swap(shop, tree, vertex, path, checked=relief)
+
+
+def try_links_of(shop: Workshop, tree: Tree, node: Node) -> None:
+    """A vertex that is new to the tree may be a better way to its other neighbours in it."""
+    vertices = tree.vertices
+    for other in node.links:
+        if other in vertices and node in vertices:
+            _shortcut(shop, tree, [node, other])
+
+
+def try_link(shop: Workshop, tree: Tree, a: Node, b: Node) -> None:
+    """Try a new or cheaper link, reaching it from the tree where an end is outside."""
+    on_backbone = shop.settings.trees_on_backbone
+    halves: list[list[Node]] = []
+    for end in a, b:
+        half: list[Node] | None = [end]
+        if end not in tree.vertices:
+            half = cheapest_path(
+                tree,
+                [end],
+                lambda vertex: vertex.node not in (a, b, *(h[0] for h in halves)),
+                on_backbone=on_backbone,
+                most_steps=_NEARBY_STEPS,
+            )
+        if not half:
+            return
+        halves.append(half)
+    path = halves[0] + halves[1][::-1]
+    if len(set(path)) == len(path):
+        _shortcut(shop, tree, path)
+
+
+def _shortcut(shop: Workshop, tree: Tree, path: list[Node]) -> None:
+    """Add a path between two vertices, and drop the heaviest key path of the cycle if heavier."""
+    a, b = tree.vertices[path[0]], tree.vertices[path[-1]]
+    if len(path) == 2 and (a.parent is b or b.parent is a):
+        return
+    if shop.settings.trees_on_backbone and not all(node.is_relay for node in path):
+        return
+    weight = 0.0
+    for here, there in pairwise(path):
+        link = here.links[there]
+        if link.capacity is not None and not has_room(tree, here, there):
+            return
+        weight += link.setup_cost + link.cost
+    fork = _common_ancestor(a, b)
+    heaviest, cut, cut_side = weight * (1 + 1e-9), None, a
+    for start in (a, b) if fork else ():
+        vertex = lowest = start
+        length = 0.0
+        while vertex is not fork and (parent := vertex.parent):
+            length += vertex.link.setup_cost + vertex.link.cost
+            if parent is fork or parent.is_terminal or len(parent.children) > 1:
+                if length > heaviest:
+                    heaviest, cut, cut_side = length, lowest, start
+                length, lowest = 0.0, parent
+            vertex = parent
+    if cut:
+        _swap(shop, tree, cut, path[::-1] if cut_side is a else path)
+
+
+def _common_ancestor(a: Vertex, b: Vertex) -> Vertex | None:
+    seen = {a, b}
+    for _ in range(_LONGEST_CYCLE):
+        if parent := a.parent:
+            if parent in seen:
+                return parent
+            seen.add(a := parent)
+        elif not b.parent:
+            break
+        a, b = b, a
+    return None
+
+
+def _swap(shop: Workshop, tree: Tree, cut: Vertex, path: list[Node], checked: bool = False) -> None:
+    """Cut a subtree off and hang it back by `path`, which ends inside it."""
+
+    def change() -> None:
+        tree.cut(cut)
+        tree.reroot(tree.vertices[path[-1]])
+        tree.graft(path)
+        tree.prune()
+
+    # Without these, the weights that the search compared are the true change in cost.
+    if checked or tree.part_time or tree.capped or shop.settings.max_delay is not None:
+        with shop.only_if_better(tree):
+            change()
+    else:
+        change()
