@@ -1,0 +1,1 @@
+"""The built-in dashboard: a static page, and the views and history that it polls."""

@@ -1,0 +1,118 @@
+"""Each network's recent costs, measurements and happenings, kept in memory and bounded.
+
+A sample is written when a revision is committed, so an idle network costs nothing.
+"""
+
+from array import array
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from castplan.daemon.service.metrics import COST_AND_BOUND
+from castplan.daemon.service.observer import Summary
+
+
+class Span(NamedTuple):
+    seconds: int
+    step: int
+
+
+SPANS = {"recent": Span(600, 1), "day": Span(86_400, 120)}
+MEASUREMENTS_PER_SPAN = 300
+HAPPENINGS_KEPT = 30
+RATE_SECONDS = 5
+
+_LEVELS = [field for fields in COST_AND_BOUND.values() for field in fields]
+_COUNTS = [*COST_AND_BOUND, "events"]
+
+
+class Measured(NamedTuple):
+    time: float
+    outcome: str
+    live: float
+    recomputed: float
+    drift: float
+    moves: int
+
+
+class Timeline:
+    """One span. A step keeps its last costs and the sum of its moves and events."""
+
+    def __init__(self, span: Span) -> None:
+        self._span = span
+        self._columns = {name: array("d") for name in ["time", *_LEVELS, *_COUNTS]}
+        self._measured: dict[str, deque[Measured]] = {
+            layer: deque(maxlen=MEASUREMENTS_PER_SPAN) for layer in COST_AND_BOUND
+        }
+
+    def add_sample(self, now: float, summary: Summary, counts: Mapping[str, int]) -> None:
+        columns, (seconds, step) = self._columns, self._span
+        times = columns["time"]
+        # A clock that is set back adds to the last step, so that times never fall.
+        if not times or now // step > times[-1] // step:
+            for column in columns.values():
+                column.append(0)
+                del column[: -seconds // step]
+        times[-1] = max(now, times[-1])
+        for name in _LEVELS:
+            columns[name][-1] = summary[name]
+        for name, count in counts.items():
+            columns[name][-1] += count
+
+    def add_measurement(self, layer: str, measured: Measured) -> None:
+        """Of measurements too close to draw apart, an adoption stays, or else the largest drift."""
+        kept = self._measured[layer]
+        slot = self._span.seconds / MEASUREMENTS_PER_SPAN
+        if kept and measured.time // slot <= kept[-1].time // slot:
+            measured = max(kept.pop(), measured, key=lambda m: (m.outcome == "adopted", m.drift))
+        kept.append(measured)
+
+    def events_since(self, start: float) -> float:
+        samples = zip(self._columns["time"], self._columns["events"], strict=True)
+        return sum(events for time, events in samples if time >= start)
+
+    def view(self, now: float) -> dict[str, Any]:
+        """The samples of the span, with the costs carried to its start and on to now."""
+        start = now - self._span.seconds
+        times = self._columns["time"]
+        first = max(0, sum(time <= start for time in times) - 1)
+        columns = {name: list(column[first:]) for name, column in self._columns.items()}
+        if times[first] < start:
+            columns["time"][0] = start
+            for name in _COUNTS:
+                columns[name][0] = 0
+        if now > columns["time"][-1]:
+            for name, column in columns.items():
+                column.append(now if name == "time" else 0 if name in _COUNTS else column[-1])
+        layers = {
+            layer: {
+                "live": columns[cost],
+                "bound": columns[bound],
+                "moves": columns[layer],
+                "measurements": [m._asdict() for m in self._measured[layer] if m.time >= start],
+            }
+            for layer, (cost, bound) in COST_AND_BOUND.items()
+        }
+        return {"times": columns["time"], "layers": layers}
+
+
+class History:
+    def __init__(self) -> None:
+        self.timelines = {name: Timeline(span) for name, span in SPANS.items()}
+        self.latest: dict[str, Measured] = {}
+        """The last measurement of each layer, however old."""
+        self.happenings: deque[dict[str, Any]] = deque(maxlen=HAPPENINGS_KEPT)
+
+    def add_sample(self, now: float, summary: Summary, counts: Mapping[str, int]) -> None:
+        for timeline in self.timelines.values():
+            timeline.add_sample(now, summary, counts)
+
+    def add_measurement(self, layer: str, measured: Measured) -> None:
+        self.latest[layer] = measured
+        for timeline in self.timelines.values():
+            timeline.add_measurement(layer, measured)
+
+    def event_rate(self, now: float) -> float:
+        """Events a second, over the last whole seconds and the one under way."""
+        start = now // 1 - RATE_SECONDS
+        return self.timelines["recent"].events_since(start) / (now - start)

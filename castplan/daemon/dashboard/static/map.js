@@ -1,0 +1,230 @@
+// The topology, with the backbone, the faults and one group's tree drawn over it.
+// The topology is fetched only when its version changes, and only differences are redrawn.
+
+import { get } from "./api.js";
+import { byId, setText } from "./dom.js";
+import { amount, count } from "./format.js";
+import { mapStyle } from "./map-style.js";
+
+const [SPACING, MARGIN, CLOSEST_FIT] = [40, 24, 2];
+const [PAN_STEP, ZOOM_STEP] = [60, 1.4];
+
+const container = byId("map");
+const graph = cytoscape({
+  container,
+  autoungrabify: true,
+  autounselectify: true,
+  boxSelectionEnabled: false,
+  textureOnViewport: true,
+  userZoomingEnabled: false,
+  minZoom: 0.01,
+  maxZoom: 40,
+});
+
+let drawn = { network: null, version: null };
+let project = null;
+let marks = new Map();
+let fitted = true;
+let focused = null;
+
+const nodeKey = (id) => JSON.stringify(id);
+const linkKey = (a, b) => JSON.stringify(a < b ? [a, b] : [b, a]);
+
+export const repaintMap = () => graph.style(mapStyle(graph.zoom()));
+
+function fit() {
+  fitted = true;
+  const places = graph.nodes().map((node) => node.position());
+  if (!places.length || !graph.width()) return;
+  const [x, y] = ["x", "y"].map((axis) => extent(places.map((place) => place[axis])));
+  const room = (pixels, { size }) => (pixels - 2 * MARGIN) / size;
+  const zoom = Math.min(room(graph.width(), x), room(graph.height(), y), CLOSEST_FIT);
+  const pan = { x: graph.width() / 2 - zoom * x.middle, y: graph.height() / 2 - zoom * y.middle };
+  graph.viewport({ zoom, pan });
+}
+
+function extent(values) {
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  return { size: high - low, middle: (low + high) / 2 };
+}
+
+// Positions come in any unit. They are scaled to a set density, with north up.
+function projection(positions) {
+  const [x, y] = [0, 1].map((axis) => extent(positions.map((position) => position[axis])));
+  const scale = (SPACING * Math.sqrt(1.6 * positions.length)) / (Math.max(x.size, y.size) || 1);
+  return ([east, north]) => ({ x: (east - x.middle) * scale, y: (y.middle - north) * scale });
+}
+
+async function place({ nodes, positions, links }) {
+  if (positions.some(Boolean)) project ??= projection(positions.filter(Boolean));
+  const known = nodes.map((id, index) =>
+    positions[index] ? project(positions[index]) : graph.getElementById(nodeKey(id)).position(),
+  );
+  if (known.every(Boolean)) return known;
+  const worker = new Worker("static/layout.js");
+  return new Promise((resolve, reject) => {
+    worker.onmessage = ({ data }) => resolve(data);
+    worker.onerror = reject;
+    worker.postMessage({ known, links });
+  }).finally(() => worker.terminate());
+}
+
+async function draw(topology) {
+  const { nodes, links } = topology;
+  // A network that is still being loaded outgrows its first layout.
+  if (nodes.length > 1.5 * graph.nodes().length) clear();
+  const fresh = graph.nodes().empty();
+  const places = await place(topology);
+  const wanted = new Map();
+  nodes.forEach((name, index) => wanted.set(nodeKey(name), { data: { name }, position: places[index] }));
+  for (const [a, b] of links.map((ends) => ends.map((index) => nodes[index]))) {
+    wanted.set(linkKey(a, b), { data: { source: nodeKey(a), target: nodeKey(b) } });
+  }
+  graph.batch(() => {
+    graph.elements().filter((item) => !wanted.has(item.id())).remove();
+    const added = [];
+    for (const [id, { data, position }] of wanted) {
+      const item = graph.getElementById(id);
+      if (item.empty()) added.push({ data: { id, ...data }, position, classes: marks.get(id) });
+      else if (position) item.position(position);
+    }
+    graph.add(added);
+  });
+  if (fresh) {
+    fit();
+    restyle();
+  }
+}
+
+function clear() {
+  graph.elements().remove();
+  project = null;
+}
+
+function mark({ relays, late, unreachable, overloaded, tree }) {
+  const next = new Map();
+  const add = (name, keys) => keys.forEach((key) => next.set(key, `${next.get(key) ?? ""} ${name}`));
+  const links = (pairs) => pairs.map((ends) => linkKey(...ends));
+  const backbone = new Set(relays.map(nodeKey));
+  const joinsRelays = (link) => backbone.has(link.data("source")) && backbone.has(link.data("target"));
+  add("relay", [...backbone, ...graph.edges().filter(joinsRelays).map((link) => link.id())]);
+  if (tree) {
+    add("tree", links(tree.links));
+    add("subscriber", tree.subscribers.map(nodeKey));
+    add("source", tree.sources.map(nodeKey));
+  }
+  add("late", late.map(nodeKey));
+  add("unreachable", unreachable.map(nodeKey));
+  add("overloaded", links(overloaded));
+  graph.batch(() => {
+    for (const key of new Set([...marks.keys(), ...next.keys()])) {
+      if (marks.get(key) !== next.get(key)) graph.getElementById(key).classes(next.get(key) ?? "");
+    }
+    graph.getElementById(focused).addClass("focus");
+  });
+  marks = next;
+}
+
+function treeAsTopology({ links }) {
+  const nodes = [...new Set(links.flat())];
+  const indexOf = new Map(nodes.map((id, index) => [id, index]));
+  return { nodes, positions: nodes.map(() => null), links: links.map((ends) => ends.map((id) => indexOf.get(id))) };
+}
+
+function caption({ relays_total, too_large, tree }) {
+  const backbone = too_large ? "Too large to draw whole" : count(relays_total, "relay");
+  if (!tree) return backbone;
+  return `${backbone} · tree of ${tree.group}: ${count(tree.links.length, "link")}, cost ${amount(tree.cost)}`;
+}
+
+export async function refreshMap(network, group) {
+  const overlay = await get("dashboard/overlay", { network, group });
+  let version = overlay.too_large ? JSON.stringify(overlay.tree?.links ?? []) : overlay.topology_version;
+  if (network !== drawn.network || (overlay.too_large && group !== drawn.group)) {
+    clear();
+    drawn = {};
+  }
+  if (version !== drawn.version) {
+    const topology = overlay.too_large
+      ? treeAsTopology(overlay.tree ?? { links: [] })
+      : await get("dashboard/topology", { network });
+    version = topology.version ?? version;
+    container.hidden = !topology.nodes.length;
+    byId("map-blank").hidden = true;
+    graph.resize();
+    await draw(topology);
+  }
+  drawn = { network, group, version };
+  mark(overlay);
+  container.hidden = graph.nodes().empty();
+  byId("map-blank").hidden = !container.hidden;
+  setText(
+    byId("map-blank"),
+    overlay.too_large
+      ? "Choose a group with a smaller tree to see that tree alone."
+      : "This network has no nodes. Send node_joined and link_added events to get trees and a backbone.",
+  );
+  setText(byId("map-caption"), container.hidden ? "" : caption(overlay));
+}
+
+export function focusNode(id) {
+  graph.getElementById(focused).removeClass("focus");
+  focused = id === null ? null : nodeKey(id);
+  const node = graph.getElementById(focused).addClass("focus");
+  if (node.nonempty() && !fitted) graph.center(node);
+}
+
+export const onNodeChosen = (choose) => graph.on("tap", "node", ({ target }) => choose(target.data("name")));
+
+function zoomBy(factor, around = { x: graph.width() / 2, y: graph.height() / 2 }) {
+  fitted = false;
+  graph.zoom({ level: graph.zoom() * factor, renderedPosition: around });
+}
+
+function panBy(x, y) {
+  fitted = false;
+  graph.panBy({ x: x * PAN_STEP, y: y * PAN_STEP });
+}
+
+const KEYS = {
+  ArrowLeft: () => panBy(1, 0),
+  ArrowRight: () => panBy(-1, 0),
+  ArrowUp: () => panBy(0, 1),
+  ArrowDown: () => panBy(0, -1),
+  "+": () => zoomBy(ZOOM_STEP),
+  "=": () => zoomBy(ZOOM_STEP),
+  "-": () => zoomBy(1 / ZOOM_STEP),
+  0: fit,
+};
+
+let restyling;
+function restyle() {
+  clearTimeout(restyling);
+  repaintMap();
+}
+
+graph.on("zoom", () => {
+  clearTimeout(restyling);
+  restyling = setTimeout(restyle, 150);
+});
+graph.on("dragpan", () => (fitted = false));
+graph.on("mouseover mouseout", "node", ({ type, target }) => target.toggleClass("named", type === "mouseover"));
+container.addEventListener("keydown", (event) => {
+  if (!(event.key in KEYS) || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  KEYS[event.key]();
+});
+// A bare wheel scrolls the page. With Ctrl, which a pinch on a touchpad also sets, it zooms.
+container.addEventListener("wheel", (event) => {
+  if (!event.ctrlKey) return;
+  event.preventDefault();
+  zoomBy(ZOOM_STEP ** (-event.deltaY / 100), { x: event.offsetX, y: event.offsetY });
+});
+byId("zoom-in").onclick = KEYS["+"];
+byId("zoom-out").onclick = KEYS["-"];
+byId("zoom-fit").onclick = fit;
+new ResizeObserver(() => {
+  graph.resize();
+  if (fitted) fit();
+}).observe(container);
+restyle();

@@ -1,0 +1,1 @@
+"""Simulated networks for `castplan demo`: seeded sources of events, and the story they act out."""
