@@ -20,7 +20,7 @@ def pytest_make_collect_report():
 
 
 def _fail_if_skipped(report):
-    """CI installs every program that the tests need, so a skip there means something is untested."""
+    """CI installs every program that the tests need, so there a skip is a fault."""
     if report.skipped and os.environ.get("CASTPLAN_TESTS_MUST_RUN"):
         report.outcome = "failed"
         report.longrepr = f"a skip is a failure here: {report.longrepr}"
