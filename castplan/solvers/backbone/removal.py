@@ -8,17 +8,20 @@ import heapq
 
 import numpy as np
 
-from castplan.solvers.backbone.connectivity import Fronts, splits
+from castplan.solvers.backbone.connectivity import Fronts, is_cut_node
 from castplan.solvers.backbone.problem import BackboneProblem, BackboneSolution
+from castplan.solvers.backbone.roles import obey_roles, whole_region
 from castplan.solvers.budget import Budget
+from castplan.solvers.backbone.deadline import refuse_if_overdue
+
+STEPS_PER_NODE = 1_500
+STEPS_PER_NEIGHBOUR = 100
 
 
 def solve(problem: BackboneProblem, budget: Budget, rng: np.random.Generator) -> BackboneSolution:
-    count = problem.graph.node_count
-    starts, neighbours, _ = problem.graph.adjacency
-    relays, fixed, degree = np.ones(count, np.bool_), np.zeros(count, np.bool_), np.diff(starts)
-    if problem.always is not None:
-        fixed |= problem.always
+    region, never = whole_region(problem)
+    starts, neighbours, count = region.starts, region.neighbours, region.node_count
+    relays, fixed, degree = np.ones(count, np.bool_), region.fixed.copy(), np.diff(starts)
     fronts = Fronts.over(count)
     by_degree = sorted(zip(degree.tolist(), range(count), strict=True))
     while by_degree:
@@ -27,7 +30,10 @@ def solve(problem: BackboneProblem, budget: Budget, rng: np.random.Generator) ->
             continue
         around = neighbours[starts[node] : starts[node + 1]]
         around = around[relays[around]]
-        if not len(around) or splits(starts, neighbours, relays, node, fronts)[0]:
+        needed, visited = is_cut_node(starts, neighbours, relays, node, fronts)
+        budget.spend(STEPS_PER_NODE + (STEPS_PER_NEIGHBOUR + visited) * len(around))
+        refuse_if_overdue(budget)
+        if needed or not len(around):
             fixed[node] = True
             continue
         relays[node] = False
@@ -36,4 +42,4 @@ def solve(problem: BackboneProblem, budget: Budget, rng: np.random.Generator) ->
             heapq.heappush(by_degree, entry)
         if not fixed[around].any():
             fixed[around[degree[around].argmax()]] = True
-    return BackboneSolution(relays)
+    return BackboneSolution(obey_roles(region, never, relays, budget))
