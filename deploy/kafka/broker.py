@@ -25,6 +25,7 @@ POM = Path(__file__).resolve().with_name("pom.xml")
 CACHE = POM.parents[2] / ".cache" / "kafka"
 VERSION = os.environ.get("KAFKA_VERSION") or ElementTree.parse(POM).findtext(".//{*}kafka.version")
 START_SECONDS = 180
+SECURED = ("SSL", "SASL_SSL", "SASL_PLAINTEXT")
 
 JAVA = [
     "java",
@@ -90,10 +91,15 @@ def _run(command: Sequence[str]) -> None:
         raise BrokerError(f"{command[0]} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
 
 
+def _listeners(ports: Mapping[str, int]) -> str:
+    return ",".join(f"{name}://127.0.0.1:{port}" for name, port in ports.items())
+
+
 class Broker:
     """One KRaft node. Its data stays in `directory`, so it can be stopped and started again.
 
-    `listeners` maps further protocols (SSL, SASL_SSL, SASL_PLAINTEXT) to their ports,
+    `listeners` maps further listeners to ports; SSL, SASL_SSL and SASL_PLAINTEXT speak the protocol
+    of their name. `advertised` gives the port that clients are sent to, where it differs.
     `properties` are added to the broker's, and `format_options` go to `kafka-storage format`.
     """
 
@@ -103,7 +109,8 @@ class Broker:
         port: int | None = None,
         *,
         listeners: Mapping[str, int] | None = None,
-        properties: Mapping[str, str] | None = None,
+        advertised: Mapping[str, int] | None = None,
+        properties: Mapping[str, object] | None = None,
         format_options: Sequence[str] = (),
     ) -> None:
         self.directory = directory.resolve()
@@ -111,6 +118,7 @@ class Broker:
         self.address = f"127.0.0.1:{self.ports['PLAINTEXT']}"
         self.log = self.directory / "broker.log"
         self.process: subprocess.Popen[bytes] | None = None
+        self._advertised = {**self.ports, **(advertised or {})}
         self._properties = properties or {}
         self._format_options = format_options
 
@@ -147,15 +155,14 @@ class Broker:
         self.stop()
 
     def _write_configuration(self) -> Path:
-        controller = f"127.0.0.1:{free_port()}"
-        public = ",".join(f"{name}://127.0.0.1:{port}" for name, port in self.ports.items())
-        protocols = ",".join(f"{name}:{name}" for name in self.ports)
+        ports = {**self.ports, "CONTROLLER": free_port()}
+        protocols = [f"{name}:{name if name in SECURED else 'PLAINTEXT'}" for name in ports]
         properties = {
             **ONE_NODE,
-            "controller.quorum.voters": f"1@{controller}",
-            "listeners": f"{public},CONTROLLER://{controller}",
-            "advertised.listeners": public,
-            "listener.security.protocol.map": f"{protocols},CONTROLLER:PLAINTEXT",
+            "controller.quorum.voters": f"1@127.0.0.1:{ports['CONTROLLER']}",
+            "listeners": _listeners(ports),
+            "advertised.listeners": _listeners(self._advertised),
+            "listener.security.protocol.map": ",".join(protocols),
             "log.dirs": (self.directory / "data").as_posix(),
             **self._properties,
         }

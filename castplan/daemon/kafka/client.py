@@ -159,6 +159,10 @@ async def count_partitions(admin: AIOKafkaAdminClient, topics: list[str]) -> dic
     return counts
 
 
+def generation_of(consumer: AIOKafkaConsumer) -> int:
+    return int(consumer._coordinator.generation)
+
+
 async def _finish(close: Callable[[], Awaitable[None]]) -> None:
     """In a task of its own, as closing may hang or leak a `CancelledError`."""
 

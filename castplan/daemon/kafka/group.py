@@ -13,7 +13,7 @@ from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitio
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from aiokafka.errors import for_code
 
-from castplan.daemon.kafka.client import CONNECT_SECONDS, Clients, deadline
+from castplan.daemon.kafka.client import CONNECT_SECONDS, Clients, deadline, generation_of
 from castplan.daemon.kafka.settings import KafkaSettings
 from castplan.daemon.kafka.topics import Topics
 
@@ -28,6 +28,8 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         self._consumer.pause(*assigned)
+        # So that the claim of a daemon back from a pause loses to that of the one that took over.
+        StickyPartitionAssignor.on_generation_assignment(generation_of(self._consumer))
         self._assign({source.partition for source in assigned})
 
 

@@ -1,12 +1,12 @@
 """The format of a shard's partition of the state topic. No I/O.
 
 - The engine's entries of a network are cut into chunks under the keys `<network>/0`, `/1`, ...
-  A checkpoint starts again at 0 and deletes the keys left over, so compaction keeps live chunks only.
-  A chunk's first byte says whether it ends its entry.
+  A checkpoint starts again at 0 and deletes the keys left over, so compaction keeps only live
+  chunks. A chunk's first byte says whether it ends its entry.
 - Each transaction ends with the key `head`: the format version, the layout, how far each source has
   been read, and `start`, an offset before which no live chunk lies.
-- Reading begins at `start`, and idle networks are written anew when it falls far behind. So the time
-  to restore follows the size of the state, whether or not Kafka has compacted anything.
+- Reading begins at `start`, and idle networks are written anew when it falls far behind. So the
+  time to restore follows the size of the state, whether or not Kafka has compacted anything.
 """
 
 from collections.abc import Iterable, Mapping
