@@ -12,7 +12,7 @@ from castplan.solvers.backbone.connectivity import Fronts, is_cut_node
 from castplan.solvers.backbone.problem import BackboneProblem, BackboneSolution
 from castplan.solvers.backbone.roles import obey_roles, whole_region
 from castplan.solvers.budget import Budget
-from castplan.solvers.backbone.deadline import refuse_if_overdue
+from castplan.solvers.deadline import refuse_if_overdue
 
 STEPS_PER_NODE = 1_500
 STEPS_PER_NEIGHBOUR = 100

@@ -3,8 +3,9 @@
 from castplan.solvers.budget import Budget
 from castplan.solvers.method import MethodRefusedError
 
-LEAST_SECONDS = 5.0
+LEAST_SECONDS = 10.0
 """Such a method gets this long even from a smaller budget, so that small inputs always finish."""
+TOO_SLOW = "the method did not finish within the time limit"
 
 
 def seconds_left(budget: Budget) -> float:
@@ -13,4 +14,4 @@ def seconds_left(budget: Budget) -> float:
 
 def refuse_if_overdue(budget: Budget) -> None:
     if seconds_left(budget) <= 0:
-        raise MethodRefusedError("it did not finish in time on an input of this size")
+        raise MethodRefusedError(TOO_SLOW)
