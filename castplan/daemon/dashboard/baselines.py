@@ -1,10 +1,9 @@
 """What the channel plan would cost without planning."""
 
-import zlib
 from collections import defaultdict
 
 from castplan.daemon.dashboard.scans import Scan
-from castplan.state.interests import Flow, User
+from castplan.state.interests import Flow, User, flow_hash
 from castplan.state.network import Network
 
 
@@ -20,7 +19,7 @@ def compare_costs(network: Network) -> Scan[dict[str, float]]:
     buckets: defaultdict[int, list[Flow]] = defaultdict(list)
     for flow in list(network.channels.flows.values()):
         if flow.exists and flow.fans:
-            buckets[zlib.crc32(flow.name.encode()) % settings.max_groups].append(flow)
+            buckets[flow_hash(flow.name) % settings.max_groups].append(flow)
         yield
     hashed = total_rate = 0.0
     for flows in buckets.values():

@@ -31,6 +31,7 @@ class Measured(NamedTuple):
     outcome: str
     live: float
     recomputed: float
+    bound: float
     drift: float
     moves: int
 

@@ -53,6 +53,7 @@ class Recorder(Observer):
             measurement.outcome,
             measurement.live_cost,
             measurement.recomputed_cost,
+            measurement.bound,
             measurement.drift,
             measurement.moves,
         )

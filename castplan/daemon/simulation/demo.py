@@ -28,8 +28,6 @@ SEARCH_SECONDS = 0.5
 
 
 async def run_demo(settings: DemoSettings) -> None:
-    if settings.kafka and settings.url:
-        raise UsageError("give --kafka or --url, not both")
     names = SCENARIOS if settings.scenario == "both" else [settings.scenario]
     scenarios = [SCENARIOS[name](settings.seed) for name in names]
     open_target = _open_elsewhere if settings.kafka or settings.url else _open_own_daemon

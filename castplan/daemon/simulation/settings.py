@@ -4,12 +4,12 @@ Only a flag sends the demo to another daemon. `CASTPLAN_KAFKA` or `CASTPLAN_URL`
 for a production system, which a bare `castplan demo` must leave alone.
 """
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from castplan.daemon.kafka.settings import KafkaClientSettings
-from castplan.daemon.settings import DEFAULT_LISTEN, ClientSettings
+from castplan.daemon.settings import DEFAULT_LISTEN, ClientSettings, split_address
 
 
 class DemoSettings(KafkaClientSettings, ClientSettings):
@@ -26,3 +26,15 @@ class DemoSettings(KafkaClientSettings, ClientSettings):
 
     def __init__(self, **flags: Any) -> None:
         super().__init__(**{"kafka": None, "url": None, **flags})
+
+    @field_validator("listen")
+    @classmethod
+    def _check_listen(cls, listen: str) -> str:
+        split_address(listen)
+        return listen
+
+    @model_validator(mode="after")
+    def _check_one_target(self) -> Self:
+        if self.kafka and self.url:
+            raise ValueError("give --kafka or --url, not both")
+        return self

@@ -8,7 +8,7 @@ const LAYERS = {
   trees: ["Trees", "Trees need flows with a source and users on nodes."],
   backbone: ["Backbone", "The backbone needs nodes."],
 };
-const [COST_HEIGHT, DRIFT_HEIGHT] = [132, 76];
+const [COST_HEIGHT, DRIFT_HEIGHT] = [128, 84];
 const SHORTEST_SPAN_SECONDS = 60;
 const HIGH_DRIFT = 0.05;
 const FONT = "11px Inter, system-ui, sans-serif";
@@ -49,6 +49,16 @@ function timeLabels(_, ticks, _axis, _space, step) {
   return ticks.map((tick) => clock(tick).slice(0, step < 60 ? 8 : 5));
 }
 
+// Every revision has a bound, but it is weak once the inputs differ from a recomputation's.
+// The line joins the recomputations' bounds and those of revisions that are no weaker.
+function strongBounds(times, bounds, measurements) {
+  if (!measurements.length) return bounds;
+  return bounds.map((bound, index) => {
+    const proved = measurements.findLast(({ time }) => time <= times[index]);
+    return bound >= proved?.bound ? bound : null;
+  });
+}
+
 function describe({ outcome, drift, recomputed, moves }) {
   const result = outcome === "adopted" ? `adopted with ${count(moves, "move")}` : "live plan kept";
   return `recomputed ${amount(recomputed)}, drift ${finePercent(drift)}, ${result}`;
@@ -85,7 +95,7 @@ class LayerCard {
   }
 
   costPlot(parent) {
-    const stepped = { spanGaps: true, points: noPoints, paths: uPlot.paths.stepped({ align: 1 }) };
+    const line = { spanGaps: true, points: noPoints };
     const dots = { show: true, size: 7, width: 2, fill: themed("card") };
     return this.plot(parent, {
       height: COST_HEIGHT,
@@ -94,8 +104,8 @@ class LayerCard {
       series: [
         {},
         bars("faint", 6, { scale: "moves" }),
-        { ...stepped, stroke: themed("muted"), dash: [4, 4] },
-        { ...stepped, stroke: themed("live"), width: 2 },
+        { ...line, stroke: themed("muted"), dash: [4, 4] },
+        { ...line, stroke: themed("live"), width: 2, paths: uPlot.paths.stepped({ align: 1 }) },
         { stroke: themed("good"), paths: () => null, points: dots },
       ],
       hooks: {
@@ -109,6 +119,8 @@ class LayerCard {
     const range = (_, low, high) => [Math.min(0, low), Math.max(0.02, 1.1 * high)];
     return this.plot(parent, {
       height: DRIFT_HEIGHT,
+      class: "drift",
+      padding: [12, 8, 0, 0],
       scales: { y: { range } },
       axes: [
         axis({ size: 22, space: 80, grid: noPoints, values: timeLabels }),
@@ -141,7 +153,8 @@ class LayerCard {
     if (idx != null && idx < data[0].length) {
       const [time, moves, bound, live] = data.map((column) => column[idx]);
       const measured = this.measurements.find((measurement) => measurement.time === time);
-      const sampled = `live ${amount(live)}, bound ${amount(bound)}, ${count(moves ?? 0, "move")}`;
+      const floor = bound == null ? "" : `, bound ${amount(bound)}`;
+      const sampled = `live ${amount(live)}${floor}, ${count(moves ?? 0, "move")}`;
       text = `${clock(time)} ${measured ? describe(measured) : sampled}`;
     }
     setText(this.caption, text);
@@ -162,7 +175,12 @@ class LayerCard {
     const measured = column(({ time }) => time);
     const drifts = (adopted) => column((m) => ((m.outcome === "adopted") === adopted ? m.drift : null));
     const [costs, drift] = this.plots;
-    costs.setData(uPlot.join([[times, moves, bound, live], [measured, column((m) => m.recomputed)]]));
+    const [all, allMoves, strong, allLive, recomputed, proved] = uPlot.join([
+      [times, moves, strongBounds(times, bound, measurements), live],
+      [measured, column((m) => m.recomputed), column((m) => m.bound)],
+    ]);
+    const bounds = strong.map((value, index) => value ?? proved[index]);
+    costs.setData([all, allMoves, bounds, allLive, recomputed]);
     drift.setData([measured, drifts(false), drifts(true)]);
     this.showCaption(costs);
   }

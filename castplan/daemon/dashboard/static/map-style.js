@@ -26,6 +26,7 @@ export function mapStyle(zoom) {
     }),
     edge: edge("edge", unit, { "curve-style": "haystack", events: "no" }),
     "edge.relay": edge("relay", 1.4 * unit, { "line-opacity": 0.7, "z-index": 1 }),
+    "node.tree": node("live", 5 * unit),
     "node.relay": node("relay", 9 * unit),
     "edge.tree": edge("live", 3 * unit, { "line-opacity": 1, "z-index": 2 }),
     "node.subscriber": node("card", 9 * unit, { ...ring("live", 2.5 * unit), "z-index": 2 }),

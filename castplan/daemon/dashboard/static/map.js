@@ -109,7 +109,7 @@ function mark({ relays, late, unreachable, overloaded, tree }) {
   const joinsRelays = (link) => backbone.has(link.data("source")) && backbone.has(link.data("target"));
   add("relay", [...backbone, ...graph.edges().filter(joinsRelays).map((link) => link.id())]);
   if (tree) {
-    add("tree", links(tree.links));
+    add("tree", [...links(tree.links), ...tree.links.flat().map(nodeKey)]);
     add("subscriber", tree.subscribers.map(nodeKey));
     add("source", tree.sources.map(nodeKey));
   }
