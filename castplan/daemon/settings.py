@@ -4,6 +4,7 @@ A field `some_name` is the flag `--some-name` and the variable `CASTPLAN_SOME_NA
 Secrets are `SecretStr`, so that neither logs nor errors show them.
 """
 
+import json
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -52,9 +53,10 @@ class TokenSettings(Settings):
             if self.token:
                 raise ValueError("give --token or --token-file, not both")
             try:
-                self.token = SecretStr(self.token_file.read_text("utf-8-sig", "replace"))
+                content = self.token_file.read_bytes()
             except OSError as error:
                 raise ValueError(f"--token-file {self.token_file}: {error.strerror}") from None
+            self.token = SecretStr(content.decode(json.detect_encoding(content), "replace"))
         if self.token is not None:
             token = self.token.get_secret_value().strip()
             if not token or not (token.isascii() and token.isprintable()):
@@ -91,6 +93,7 @@ class DaemonSettings(TokenSettings):
         120, gt=0, description="Kill a worker that overruns the time limit by this many seconds."
     )
     workers: int = Field(2, ge=1, le=256, description="Most recomputations at one time.")
+    worker_nice: int = Field(10, ge=0, le=19, description="How far workers lower their priority.")
     min_gain: float | None = Field(
         None, ge=0, description="`min_gain` of networks that do not set their own."
     )

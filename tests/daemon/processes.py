@@ -13,6 +13,8 @@ from urllib.parse import urlsplit
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.model import check_table
+
 CASTPLAN = (sys.executable, "-m", "castplan")
 
 
@@ -37,6 +39,10 @@ def run_castplan(*arguments, stdin=b"", env=None):
 
 def as_lines(events):
     return b"".join(json.dumps(event).encode() + b"\n" for event in events)
+
+
+def in_network(network, events):
+    return [event | {"network": network} for event in events]
 
 
 class Reply(NamedTuple):
@@ -68,6 +74,8 @@ class DaemonProcess:
             "CASTPLAN_DATA_DIR": str(self.data_dir),
             "CASTPLAN_RECOMPUTE_INTERVAL": "0",
             "CASTPLAN_RECOMPUTE_EVERY": "0",
+            # On a busy machine, a polite worker would make tests slow.
+            "CASTPLAN_WORKER_NICE": "1",
             "CASTPLAN_TOKEN": token or "",
         } | (env or {})
         self._folder = folder
@@ -173,6 +181,12 @@ class DaemonProcess:
         """The plan table, by full key."""
         lines = self.get(f"/v1/networks/{network}/records").lines()
         return {line["key"]: line["value"] for line in lines}
+
+    def check_against(self, events):
+        """Hold the plans of all networks against all accepted events. Returns the summaries."""
+        names = [row["network"] for row in self.get("/v1/networks").json()["networks"]]
+        tables = [self.get(f"/v1/networks/{name}/records").lines() for name in names]
+        return check_table(events, [record for table in tables for record in table])
 
     def summary(self, network="default"):
         rows = self.get("/v1/networks").json().get("networks", [])

@@ -29,7 +29,8 @@ class _Tally:
     def readable(self, stream: BinaryIO) -> Iterator["Entry"]:
         from castplan.handlers.reader import read_events
 
-        for entry in read_events(stream):
+        # Unbuffered: a thread that waits on a pipe with the buffer's lock would abort our exit.
+        for entry in read_events(getattr(stream, "raw", stream)):
             self.read += 1
             if entry.event is None:
                 self.reject(entry.line, str(entry.error))

@@ -1,6 +1,7 @@
 """Starting and stopping the daemon: HTTP first, so that probes answer while the mode restores."""
 
 import asyncio
+import logging
 import signal
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 
 import structlog
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from castplan.daemon.errors import FatalError
 from castplan.daemon.http.app import build_app
@@ -81,11 +83,17 @@ def stop_on_signals(stopping: asyncio.Event) -> Iterator[None]:
             loop.remove_signal_handler(number)
 
 
+def _is_not_about_a_malformed_request(record: logging.LogRecord) -> bool:
+    """The parser's errors quote the request, token and all. The client is told in the reply."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+
 @asynccontextmanager
 async def _serving(service: Service, mode: Mode) -> AsyncIterator[str]:
     listen = service.settings.listen
     host, port = split_address(listen)
     app = build_app(service, mode)
+    logging.getLogger("aiohttp.server").addFilter(_is_not_about_a_malformed_request)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=LAST_REPLIES_SECONDS)
     await runner.setup()
     try:

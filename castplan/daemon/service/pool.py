@@ -6,16 +6,17 @@ import pickle
 import signal
 import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import structlog
 
 from castplan.daemon.service import worker
-from castplan.handlers.tasks import Result, Task
 
 log = structlog.get_logger()
+
+Result = TypeVar("Result")
 
 # The first start compiles the kernels, at low priority.
 START_SECONDS = 1800
@@ -30,12 +31,14 @@ class NoResultError(Exception):
 
 
 async def _log_lines(stream: asyncio.StreamReader) -> None:
-    while text := await stream.read(1 << 16):
-        log.info("worker says", text=text.decode(errors="replace").strip())
+    while output := await stream.read(1 << 16):
+        if text := output.decode(errors="replace").strip():
+            log.info("worker says", text=text)
 
 
 class Worker:
-    def __init__(self) -> None:
+    def __init__(self, niceness: int) -> None:
+        self._niceness = niceness
         self._process: Process | None = None
         self._relay: asyncio.Task[None] | None = None
 
@@ -45,7 +48,8 @@ class Worker:
         await self.kill()
         try:
             self._process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", worker.__name__, str(os.getpid())),
+                *(sys.executable, "-P", "-m", worker.__name__),
+                *(str(os.getpid()), str(self._niceness)),
                 stdin=PIPE,
                 stdout=PIPE,
                 stderr=PIPE,
@@ -60,12 +64,12 @@ class Worker:
         await self._exchange(b"", START_SECONDS)
         log.info("worker ready", pid=self._process.pid)
 
-    async def solve(self, task: Task, seconds: float) -> Result:
-        outcome, value = await self._exchange(worker.frame(task), seconds)
-        if outcome != "solved":
+    async def call(self, work: Callable[[], Result], seconds: float) -> Result:
+        """`work` and its result must pickle."""
+        outcome, value = await self._exchange(worker.frame(work), seconds)
+        if outcome != "done":
             raise NoResultError(outcome, value)
-        result: Result = value
-        return result
+        return cast(Result, value)
 
     async def kill(self) -> None:
         process, self._process = self._process, None
@@ -103,8 +107,8 @@ class Worker:
 
 
 class WorkerPool:
-    def __init__(self, size: int) -> None:
-        self._workers = [Worker() for _ in range(size)]
+    def __init__(self, size: int, niceness: int) -> None:
+        self._workers = [Worker(niceness) for _ in range(size)]
         # A stack, so that a second process starts only while the first is busy.
         self._idle = list(self._workers)
         self._turn = asyncio.Semaphore(size)

@@ -10,6 +10,7 @@ import time
 from collections.abc import Coroutine, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from operator import methodcaller
 
 import structlog
@@ -23,6 +24,7 @@ from castplan.daemon.service.pool import NoResultError, Worker, WorkerPool
 from castplan.daemon.service.service import Service
 from castplan.daemon.service.shard import Shard, ShardLostError
 from castplan.daemon.service.waiting import first_of
+from castplan.daemon.service.worker import search
 from castplan.handlers.engine import Revision
 from castplan.state.layer import LAYERS
 
@@ -54,7 +56,7 @@ class Scheduler(Observer, Collector):
     def __init__(self, service: Service) -> None:
         self._service = service
         self._settings = service.settings
-        self._pool = WorkerPool(self._settings.workers)
+        self._pool = WorkerPool(self._settings.workers, self._settings.worker_nice)
         self._backlogs: dict[str, _Backlog] = {}
         self._steps: dict[Shard, asyncio.Task[None]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
@@ -199,7 +201,9 @@ class Scheduler(Observer, Collector):
         if job is None:
             return True
         log.debug("recomputing", network=network, layer=layer)
-        result = await worker.solve(job.task, limit + self._settings.recompute_timeout)
+        result = await worker.call(
+            partial(search, job.task), limit + self._settings.recompute_timeout
+        )
         measurement = await shard.finish_recomputation(network, job, result)
         if measurement is None:
             return False

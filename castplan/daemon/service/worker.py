@@ -1,4 +1,4 @@
-"""The recompute worker: a process that answers pickled tasks from its standard input.
+"""The recompute worker: a process that answers pickled calls from its standard input.
 
 It runs at low priority and ends with its parent, however that ends.
 """
@@ -16,8 +16,11 @@ from functools import cache
 from importlib import import_module
 from typing import BinaryIO
 
+from castplan.daemon.compiling import ensure_compiled
+from castplan.handlers.tasks import Result, Task, run_task
+from castplan.solvers.method import MethodRefusedError
+
 FRAME_HEADER = struct.Struct("!Q")
-NICENESS = 15
 _PR_SET_PDEATHSIG = 1
 
 
@@ -26,8 +29,8 @@ def frame(message: object) -> bytes:
     return FRAME_HEADER.pack(len(payload)) + payload
 
 
-def main(parent: int) -> None:
-    os.nice(NICENESS)
+def main(parent: int, niceness: int) -> None:
+    os.nice(niceness)
     _end_with(parent)
     # Whatever a library prints must not land among the answers.
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
@@ -35,28 +38,26 @@ def main(parent: int) -> None:
     _serve(sys.stdin.buffer, answers)
 
 
-def _serve(tasks: BinaryIO, answers: BinaryIO) -> None:
-    # Slow imports come after the priority is lowered.
-    from castplan.daemon.compiling import ensure_compiled
-    from castplan.handlers.tasks import run_task
-    from castplan.solvers.method import MethodRefusedError
-
+def _serve(calls: BinaryIO, answers: BinaryIO) -> None:
     def answer(outcome: str, value: object) -> None:
         answers.write(frame((outcome, value)))
         answers.flush()
 
     ensure_compiled()
     answer("ready", None)
-    while header := tasks.read(FRAME_HEADER.size):
+    while header := calls.read(FRAME_HEADER.size):
         (size,) = FRAME_HEADER.unpack(header)
         try:
-            task = pickle.loads(tasks.read(size))
-            _load_kernels(task.layer)
-            answer("solved", run_task(task, time.monotonic))
+            answer("done", pickle.loads(calls.read(size))())
         except MethodRefusedError as error:
             answer("refused", str(error))
         except Exception:
             answer("failed", traceback.format_exc())
+
+
+def search(task: Task) -> Result:
+    _load_kernels(task.layer)
+    return run_task(task, time.monotonic)
 
 
 @cache
@@ -79,4 +80,4 @@ def _end_with(parent: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,174 @@
+"""A shard over a store in memory, with faults put into the engine and the store."""
+
+import asyncio
+import io
+
+import pytest
+from structlog.testing import capture_logs
+
+from castplan.daemon.service.batch import NO_EVENTS, Batch
+from castplan.daemon.service.observer import Observer
+from castplan.daemon.service.service import Service, UnknownNetworkError
+from castplan.daemon.service.shard import ShardLostError
+from castplan.daemon.settings import DaemonSettings
+from castplan.handlers.apply import HANDLERS
+from castplan.handlers.reader import read_events
+from castplan.state.network import Network
+from tests.daemon.processes import as_lines, in_network
+from tests.driving import decoded, event, random_events
+from tests.model import check_stream
+
+POISON = event("node_joined", node="poison")
+STREAM = [
+    item
+    for pair in zip(random_events(1, 150), in_network("b", random_events(2, 150)), strict=True)
+    for item in pair
+]
+
+
+class MemoryStore:
+    max_record_bytes = None
+
+    def __init__(self):
+        self.records, self.failure = [], None
+        self.open = asyncio.Event()
+        self.open.set()
+
+    async def commit(self, revisions, rejections, batch):
+        await self.open.wait()
+        if self.failure:
+            raise self.failure
+        self.records += decoded(record for revision in revisions for record in revision.records)
+
+
+def batch_of(events):
+    return Batch(list(read_events(io.BytesIO(as_lines(events)))))
+
+
+@pytest.fixture
+def store():
+    return MemoryStore()
+
+
+@pytest.fixture
+def service():
+    with capture_logs():
+        yield Service(DaemonSettings(), "test")
+
+
+@pytest.fixture
+async def shard(service, store):
+    shard = await service.open_shard("shard", store, {})
+    await shard.submit(batch_of(STREAM[:100]))
+    return shard
+
+
+def fail_while_applying(monkeypatch):
+    join = HANDLERS["node_joined"]
+
+    def half_apply(network, item):
+        join(network, item)
+        if item["node"] == "poison":
+            raise ZeroDivisionError
+
+    monkeypatch.setitem(HANDLERS, "node_joined", half_apply)
+
+
+def fail_while_closing(monkeypatch):
+    close = Network.close_revision
+
+    def half_close(network):
+        closed = close(network)
+        if "poison" in network.topology.nodes:
+            raise ZeroDivisionError
+        return closed
+
+    monkeypatch.setattr(Network, "close_revision", half_close)
+
+
+@pytest.mark.parametrize("inject", [fail_while_applying, fail_while_closing])
+@pytest.mark.parametrize("places", [[0], [200], [77, 78, 150]], ids=str)
+async def test_an_engine_fault_costs_only_its_event(shard, store, monkeypatch, inject, places):
+    inject(monkeypatch)
+    events = STREAM[100:]
+    for number, place in enumerate(places):
+        events.insert(place, POISON | {"network": ["default", "b", "new"][number]})
+    unlinkable = event("link_added", a="x", b="y")
+    rejections = await shard.submit(batch_of([*events, unlinkable]))
+    assert [rejection.index for rejection in rejections] == [*places, len(events)]
+    assert "ZeroDivisionError" in rejections[0].cause
+    assert set(check_stream(STREAM, store.records)) == set(shard.summaries) == {"default", "b"}
+
+
+async def test_a_fault_after_a_removal_in_the_same_batch(shard, store, monkeypatch):
+    fail_while_applying(monkeypatch)
+    again = [event("network_removed"), event("node_joined", node="a")]
+    assert len(await shard.submit(batch_of([*again, POISON]))) == 1
+    check_stream(STREAM[:100] + again, store.records)
+
+
+async def test_a_record_too_large_for_the_store_costs_only_its_event(service, store):
+    store.max_record_bytes = 2000
+    shard = await service.open_shard("shard", store, {})
+    flows = [event("flow_added", flow=f"{n:0200}", rate=1, users=["u"]) for n in range(10)]
+    events = [event("network_configured", max_groups=1), *flows, event("node_joined", node="a")]
+    (rejection,) = await shard.submit(batch_of(events))
+    assert (rejection.index, rejection.network) == (10, "default")
+    assert "at most 2000" in rejection.cause
+    check_stream(events[:10] + events[11:], store.records)
+
+
+async def test_readers_wait_for_the_commit_in_flight(service, shard, store):
+    async def read():
+        async with service.read("b") as engine:
+            return engine.summary("b")["events"], len(store.records)
+
+    store.open.clear()
+    await shard.enqueue(batch_of(STREAM[100:200]))
+    following = asyncio.create_task(shard.enqueue(batch_of(STREAM[200:])))
+    reading = asyncio.create_task(read())
+    for _ in range(20):
+        await asyncio.sleep(0)
+    assert service.summary("b")["events"] == 50
+    assert not following.done()
+    assert not reading.done()
+    store.open.set()
+    assert await reading == (150, len(store.records))
+    check_stream(STREAM, store.records)
+
+
+async def test_after_a_failed_commit_nothing_more_is_committed_or_shown(service, shard, store):
+    store.failure = OSError("no room")
+    await shard.enqueue(batch_of(STREAM[100:200]))
+    for batch in batch_of(STREAM[200:]), NO_EVENTS:
+        with pytest.raises(ShardLostError, match="no room"):
+            await shard.submit(batch)
+        store.failure = None
+    assert service.networks() == []
+    assert service.metrics.registry.get_sample_value("castplan_revision", {"network": "b"}) is None
+    check_stream(STREAM[:100], store.records)
+
+
+async def test_a_batch_cancelled_half_way_loses_the_shard(shard, store):
+    submitting = asyncio.create_task(shard.submit(batch_of(STREAM[100:])))
+    await asyncio.sleep(0)
+    submitting.cancel()
+    with pytest.raises(ShardLostError):
+        await shard.submit(NO_EVENTS)
+    check_stream(STREAM[:100], store.records)
+
+
+async def test_a_dropped_shard_finishes_its_commit_and_a_broken_observer_stops_nothing(
+    service, shard, store
+):
+    class Broken(Observer):
+        def on_commit(self, *_):
+            raise ZeroDivisionError
+
+    service.observers.insert(0, Broken())
+    await shard.enqueue(batch_of(STREAM[100:]))
+    await service.drop_shard(shard)
+    check_stream(STREAM, store.records)
+    assert shard.failure is None
+    with pytest.raises(UnknownNetworkError):
+        service.summary("b")
