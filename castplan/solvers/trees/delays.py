@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from castplan.solvers.arrays import Bools, Floats, Ints
+from castplan.solvers.budget import Budget
 from castplan.solvers.kernel import kernel
 from castplan.solvers.trees.cost import late_count, tree_cost, worst_delays
 from castplan.solvers.trees.group import Group
@@ -19,18 +20,20 @@ from castplan.solvers.trees.rooted import Wiring, across, links_to_root, orient,
 CORES_TRIED = 8
 
 
-def repair_delays(group: Group, tree: Ints) -> Ints:
+def repair_delays(group: Group, tree: Ints, budget: Budget) -> Ints:
     """A tree with as few late receivers as can be found; `tree` itself if none has fewer."""
     late = late_count(group, tree)
     if not late:
         return tree
     best, best_score = tree, (late, -np.inf)
-    for trial in _with_other_cores(group, tree):
+    search_steps = 3_000 + 3 * len(group.problem.delay) + 6 * group.wiring.node_count
+    for turn, trial in enumerate(_with_other_cores(group, tree)):
+        budget.spend(search_steps * (3 + (turn == 1) * 2 * CORES_TRIED))
         trial = _hasten(group, trial)
         score = (late_count(group, trial), tree_cost(group, trial))
         if score < best_score:
             best, best_score = trial, score
-        if not score[0]:
+        if not score[0] or budget.exhausted:
             break
     return best
 
@@ -38,9 +41,8 @@ def repair_delays(group: Group, tree: Ints) -> Ints:
 def _with_other_cores(group: Group, tree: Ints) -> Iterator[Ints]:
     """The tree itself, then trees of fastest paths from the most promising centres."""
     yield tree
-    problem, sources, wiring = group.problem, group.demand.sources, group.wiring
-    may_forward = problem.forwarders
-    if len(sources) == 1 and (may_forward is None or may_forward[group.root]):
+    problem, wiring = group.problem, group.wiring
+    if len(group.demand.sources) == 1 and not group.closed()[group.root]:
         return
     weights = group.steering(problem.delay)
     for centre in _centres(group, weights):
@@ -58,12 +60,7 @@ def _centres(group: Group, weights: Floats) -> Ints:
     missed = np.zeros(len(reach))
     for receiver in spaced:
         missed += reach + _delays_from(group, weights, receiver) > group.deadline
-    usable = (
-        np.isfinite(reach)
-        if problem.forwarders is None
-        else np.isfinite(reach) & problem.forwarders
-    )
-    nodes = np.flatnonzero(usable)
+    nodes = np.flatnonzero(np.isfinite(reach) & ~group.closed())
     by_reach = nodes[np.argsort(reach[nodes], kind="stable")]
     by_missed = by_reach[np.argsort(missed[by_reach], kind="stable")]
     ranked = np.column_stack([by_missed, by_reach])[:CORES_TRIED].ravel()
@@ -84,7 +81,7 @@ def _hasten(group: Group, tree: Ints) -> Ints:
     order, up = orient(wiring, tree, group.root)
     delays = worst_delays(wiring, problem.delay, order, up, sources)
     core_links = links_to_root(wiring, up, sources)
-    closed = np.zeros(len(up), np.bool_) if problem.forwarders is None else ~problem.forwarders
+    closed = group.closed()
     if closed[group.root] and not len(core_links):
         core_links = up[order[1:2]]
     core = orient(wiring, core_links, group.root)[0]
@@ -125,7 +122,7 @@ def _graft(
                 continue
             node = receiver
             while not in_core[node]:
-                if node == receiver or (up[node] >= 0 and not whole_path):
+                if node == receiver or (0 <= up[node] != fast_up[node] and not whole_path):
                     top, length = node, 0
                     while not in_core[top] and up[top] >= 0 and length < len(up):
                         path[length] = up[top]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from castplan.solvers.arrays import Floats, Ints
-from castplan.solvers.kernel import kernel
+from castplan.solvers.kernel import inner, kernel
 
 
 class Heap(NamedTuple):
@@ -22,7 +22,7 @@ def new_heap(node_count: int) -> Heap:
     )
 
 
-@kernel
+@inner
 def push(heap: Heap, size: int, node: int, key: float) -> int:
     """Add `node` or lower its key. Returns the new size."""
     keys, nodes, places = heap
@@ -39,7 +39,7 @@ def push(heap: Heap, size: int, node: int, key: float) -> int:
     return size
 
 
-@kernel
+@inner
 def pop(heap: Heap, size: int) -> tuple[int, int]:
     """Returns the node with the least key, and the new size."""
     keys, nodes, places = heap

@@ -5,7 +5,7 @@ import numpy as np
 from castplan.solvers.arrays import Bools, Floats, Ints
 from castplan.solvers.kernel import kernel
 from castplan.solvers.trees.heap import new_heap, pop, push
-from castplan.solvers.trees.rooted import Wiring, across
+from castplan.solvers.trees.rooted import Wiring, across, links_to_root
 
 
 @kernel
@@ -57,7 +57,7 @@ def grow(wiring: Wiring, weights: Floats, terminals: Ints, root: int) -> tuple[I
     distance[root], joined[root] = 0.0, True
     tree, count, scanned = np.empty(node_count, np.int64), 0, 0
     heap = new_heap(node_count)
-    size = push(heap, count, root, 0.0)
+    size = push(heap, 0, root, 0.0)
     while size and missing:
         node, size = pop(heap, size)
         if wanted[node] and not joined[node]:
@@ -76,3 +76,38 @@ def grow(wiring: Wiring, weights: Floats, terminals: Ints, root: int) -> tuple[I
                 distance[other], up[other] = reach, link
                 size = push(heap, size, other, reach)
     return tree[:count].copy(), scanned
+
+
+@kernel
+def span(wiring: Wiring, weights: Floats, root: int, inside: Bools, carried: Floats) -> Ints:
+    """`up` of a tree over the nodes `inside`, each of which passes on a share of its distance.
+
+    Carrying nothing is Prim's algorithm, and carrying everything is Dijkstra's.
+    """
+    distance, up = np.full(len(inside), np.inf), np.full(len(inside), -1, np.int64)
+    waiting, heap = inside.copy(), new_heap(len(inside))
+    distance[root] = 0.0
+    size = push(heap, 0, root, 0.0)
+    while size:
+        node, size = pop(heap, size)
+        waiting[node] = False
+        for arc in range(wiring.starts[node], wiring.starts[node + 1]):
+            other = wiring.neighbours[arc]
+            if waiting[other]:
+                reach = carried[node] * distance[node] + weights[wiring.links[arc]]
+                if reach < distance[other]:
+                    distance[other], up[other] = reach, wiring.links[arc]
+                    size = push(heap, size, other, reach)
+    return up
+
+
+def nodes_of(wiring: Wiring, links: Ints) -> Bools:
+    inside = np.zeros(wiring.node_count, np.bool_)
+    inside[wiring.tails[links]] = inside[wiring.heads[links]] = True
+    return inside
+
+
+def spanning_tree(wiring: Wiring, weights: Floats, inside: Bools, terminals: Ints) -> Ints:
+    """A minimum spanning tree of the nodes `inside`, without its dead branches."""
+    up = span(wiring, weights, terminals[0], inside, np.zeros(len(inside)))
+    return links_to_root(wiring, up, terminals)

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from castplan.solvers.arrays import Bools, Ints
-from castplan.solvers.graph import Graph
-from castplan.solvers.kernel import kernel
+from castplan.solvers.kernel import inner, kernel
+
+TOLERANCE = 1e-11
+"""Relative differences in cost below this are rounding."""
 
 
 class Wiring(NamedTuple):
@@ -21,13 +23,34 @@ class Wiring(NamedTuple):
     tails: Ints
     heads: Ints
 
+    @property
+    def node_count(self) -> int:
+        return len(self.starts) - 1
 
-def wiring_of(graph: Graph) -> Wiring:
-    arrays = (*graph.adjacency, graph.tails, graph.heads)
-    return Wiring(*(np.array(array, np.int64) for array in arrays))
+
+def wire(node_count: int, tails: Ints, heads: Ints) -> Wiring:
+    """Each node lists its links in the order of their numbers."""
+    tails, heads = np.array(tails, np.int64), np.array(heads, np.int64)
+    return Wiring(*_adjacency(node_count, tails, heads), tails, heads)
 
 
 @kernel
+def _adjacency(node_count: int, tails: Ints, heads: Ints) -> tuple[Ints, Ints, Ints]:
+    starts = np.full(node_count + 2, 0, np.int64)
+    for link in range(len(tails)):
+        starts[tails[link] + 2] += 1
+        starts[heads[link] + 2] += 1
+    for node in range(node_count):
+        starts[node + 2] += starts[node + 1]
+    neighbours, links = np.empty(2 * len(tails), np.int64), np.empty(2 * len(tails), np.int64)
+    for link in range(len(tails)):
+        for node, other in (tails[link], heads[link]), (heads[link], tails[link]):
+            neighbours[starts[node + 1]], links[starts[node + 1]] = other, link
+            starts[node + 1] += 1
+    return starts[:-1], neighbours, links
+
+
+@inner
 def across(wiring: Wiring, link: int, node: int) -> int:
     other: int = wiring.tails[link] + wiring.heads[link] - node
     return other

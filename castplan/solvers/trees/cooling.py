@@ -1,0 +1,32 @@
+"""The schedule that both annealing searches follow."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from castplan.solvers.budget import STEPS_PER_SECOND, Budget
+
+MOST_STAGES = 24
+LEAST_STEPS = 5_000
+
+Walk = Callable[[float, float, int], float]
+"""Given a temperature, the steps allowed and a seed, makes moves and returns the steps taken."""
+
+
+def cool(walk: Walk, hot: float, cold: float, budget: Budget, rng: Generator) -> None:
+    """Spend the budget evenly on temperatures that fall geometrically."""
+    stages = int(np.clip(budget.remaining * STEPS_PER_SECOND / LEAST_STEPS / 4, 2, MOST_STAGES))
+    for stage in range(stages):
+        temperature = hot * (cold / hot) ** (stage / (stages - 1))
+        part = budget.share(1 / (stages - stage))
+        while not part.exhausted:
+            # Asking for half keeps a slow machine from overshooting.
+            steps = max(LEAST_STEPS, part.remaining * STEPS_PER_SECOND / 2)
+            part.spend(walk(temperature, steps, int(rng.integers(2**31))))
+
+
+def at_most(budget: Budget, steps: float) -> Budget:
+    """A part of `budget` that lasts for `steps`, or for all that remains."""
+    seconds = steps / STEPS_PER_SECOND
+    return budget.share(seconds / max(seconds, budget.remaining))

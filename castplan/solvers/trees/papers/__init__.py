@@ -1,0 +1,1 @@
+"""The tree methods of the literature, and the exact one."""

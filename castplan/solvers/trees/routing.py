@@ -1,0 +1,144 @@
+"""The search for one group's tree, while the other groups stay as they are.
+
+The Steiner search comes first. Where the terminals always listen and its tree is on time, that is
+the whole problem. Otherwise its tree is one of several starts for rewiring under the real cost.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.random import Generator
+
+from castplan.solvers.arrays import Floats, Ints
+from castplan.solvers.budget import Budget
+from castplan.solvers.trees.cooling import at_most
+from castplan.solvers.trees.cost import appraise, late_count, tree_cost
+from castplan.solvers.trees.delays import repair_delays
+from castplan.solvers.trees.group import Group, outweighing
+from castplan.solvers.trees.paths import grow, span
+from castplan.solvers.trees.rewiring import Rewirer
+from castplan.solvers.trees.rooted import TOLERANCE, links_to_root
+from castplan.solvers.trees.steiner.search import improve
+
+STEINER_STARTS = 3
+FIRST_ANNEALING_STEPS = 3_000
+"""Times the links of the tree. Each run is half as long again as the one before."""
+FRUITLESS_RUNS = 4
+HEAT = (0.15, 0.6)
+"""As a share of the mean cost of a link in the tree."""
+COOLING = 12
+
+
+def first_tree(group: Group, crowded: Ints | None, budget: Budget) -> Ints:
+    """A valid tree, however little is left of the budget."""
+    weights = group.prices(group.activity.mean()) + _tolls(group, crowded)
+    return _grown(group, group.steering(weights), group.root, budget)
+
+
+def _tolls(group: Group, crowded: Ints | None) -> Floats | float:
+    return 0.0 if crowded is None else crowded * outweighing(group.prices())
+
+
+def _grown(group: Group, weights: Floats, root: int, budget: Budget) -> Ints:
+    tree, scanned = grow(group.wiring, weights, group.terminals, root)
+    budget.spend(3_000 + len(weights) / 2 + 2 * scanned)
+    return repair_delays(group, tree, budget)
+
+
+class Router:
+    """Improves `tree`. A link is avoided, before cost counts, as many times as it is `crowded`."""
+
+    def __init__(self, group: Group, tree: Ints, crowded: Ints | None, rng: Generator) -> None:
+        self.tree, self.bound = tree, 0.0
+        self._group, self._crowded, self._rng = group, crowded, rng
+        self._value = appraise(group, tree, crowded)
+        self._tolls = _tolls(group, crowded)
+
+    def search_quickly(self, budget: Budget) -> None:
+        tree = self._steiner_tree(1, budget)
+        if not self._is_plain(tree):
+            rewirer = self._rewirer(budget)
+            for start in repair_delays(self._group, tree, budget), self.tree:
+                self.offer(rewirer.descend(start, budget, self._rng), budget)
+
+    def search(self, budget: Budget) -> None:
+        group = self._group
+        if group.is_steady and not group.has_deadline:
+            self._steiner_tree(None, budget)
+            return
+        tree = self._steiner_tree(STEINER_STARTS, budget.share(0.25))
+        if self._is_plain(tree) and not self._is_proved():
+            tree = self._steiner_tree(None, budget.share(0.7))
+        if not self._is_plain(tree):
+            self._rewire(repair_delays(group, tree, budget), budget)
+
+    def _is_plain(self, steiner_tree: Ints) -> bool:
+        return self._group.is_steady and not late_count(self._group, steiner_tree)
+
+    def _is_proved(self) -> bool:
+        return self._value <= (0, 0, self.bound * (1 + TOLERANCE))
+
+    def offer(self, tree: Ints, budget: Budget) -> bool:
+        value = appraise(self._group, tree, self._crowded)
+        budget.spend(3_000 + self._group.wiring.node_count + 5 * len(tree))
+        if not value.beats(self._value):
+            return False
+        self.tree, self._value = tree, value
+        return True
+
+    def _steiner_tree(self, starts: int | None, budget: Budget) -> Ints:
+        group = self._group
+        weights = group.steering(group.prices(group.activity.mean()) + self._tolls, self.tree)
+        tree, bound = improve(
+            group.wiring, weights, group.terminals, self.tree, budget, self._rng, starts
+        )
+        if group.is_steady and self._crowded is None:
+            # Every valid tree pays the same for steering, so the gap carries over.
+            gap = float(weights[tree].sum()) - bound
+            is_closed = gap <= 10 * TOLERANCE * bound
+            self.bound = max(self.bound, tree_cost(group, tree) - (0.0 if is_closed else gap))
+        self.offer(tree, budget)
+        return tree
+
+    def _rewirer(self, budget: Budget) -> Rewirer:
+        return Rewirer(self._group, self._group.problem.setup_cost + self._tolls, budget)
+
+    def _rewire(self, steiner_tree: Ints, budget: Budget) -> None:
+        rewirer, rng = self._rewirer(budget), self._rng
+        starts, fruitless = self._starts(budget), 0
+        for start in self.tree, steiner_tree:
+            self.offer(rewirer.descend(start, budget.share(0.3), rng), budget)
+        steps = float(FIRST_ANNEALING_STEPS * len(self.tree))
+        while fruitless < FRUITLESS_RUNS and not (budget.exhausted or self._is_proved()):
+            part = at_most(budget, 1.3 * steps)
+            fresh = part.share(0.25)
+            trials = [rewirer.descend(next(starts), fresh, rng)]
+            while not fresh.exhausted:
+                trials.append(rewirer.descend(next(starts), fresh, rng))
+            gains = [self.offer(trial, part) for trial in trials]
+            # After a run in vain, anneal a fresh tree: it may have another core or other trunks.
+            start = trials[0] if fruitless % 2 else self.tree
+            hot = rng.uniform(*HEAT) * (self._value.cost / len(self.tree) or 1.0)
+            tree = rewirer.anneal(start, hot, hot / COOLING, part.share(0.9), rng)
+            gains.append(self.offer(rewirer.descend(tree, budget, rng), budget))
+            fruitless, steps = 0 if any(gains) else fruitless + 1, 1.5 * steps
+
+    def _starts(self, budget: Budget) -> Iterator[Ints]:
+        """Random trees, from ones that share most links to ones with the shortest paths."""
+        group, rng, problem = self._group, self._rng, self._group.problem
+        nodes, links = group.wiring.node_count, len(problem.cost)
+        while True:
+            weights = group.prices(rng.uniform(group.activity.min(), 1))
+            if group.has_deadline and problem.delay.any():
+                weights += problem.delay * (
+                    3 * rng.random() ** 2 * weights.sum() / problem.delay.sum()
+                )
+            weights = group.steering(weights * rng.uniform(0.7, 1.3, links) + self._tolls)
+            budget.spend(4_000 + 2 * links)
+            if problem.forwarders is not None or rng.random() < 0.5:
+                yield _grown(group, weights, int(rng.choice(group.terminals)), budget)
+                continue
+            carried = np.where(group.mask(group.terminals), rng.random(), 1.0)
+            up = span(group.wiring, weights, group.root, np.ones(nodes, np.bool_), carried)
+            budget.spend(3 * links + 6 * nodes)
+            yield repair_delays(group, links_to_root(group.wiring, up, group.terminals), budget)

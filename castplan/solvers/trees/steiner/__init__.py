@@ -1,0 +1,1 @@
+"""The plain Steiner tree problem: one weight per link, no other constraint."""

@@ -1,0 +1,292 @@
+"""Key-path exchange and key-vertex elimination in one sweep (Uchoa and Werneck 2012).
+
+A key vertex is a non-terminal with three or more links. Key paths run between key vertices and
+terminals. The sweep goes from the leaves up and keeps, for each subtree, a heap of the links that
+leave its Voronoi regions. It makes many moves: a subtree that has moved is left alone afterwards,
+and the nodes that it now hangs from are pinned. Tree nodes are known by their place in preorder.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from castplan.solvers.arrays import Bools, Floats, Ints
+from castplan.solvers.kernel import inner, kernel
+from castplan.solvers.trees.forest import far_end
+from castplan.solvers.trees.heap import Heap, new_heap, pop, push
+from castplan.solvers.trees.paths import spread
+from castplan.solvers.trees.rooted import TOLERANCE, Wiring, across, orient
+from castplan.solvers.trees.steiner.instance import Instance
+from castplan.solvers.trees.steiner.joining import (
+    MOST_PIECES,
+    Offers,
+    clear_offers,
+    join_pieces,
+    new_offers,
+    offer,
+)
+
+IN_PLACE, PINNED, MOVED, REMOVED = range(4)
+NO_PIECE = -1
+
+
+class Outline(NamedTuple):
+    """By place. `top` and `length` are of the key path above; `bottom` ends the one through it."""
+
+    end: Ints
+    top: Ints
+    bottom: Ints
+    length: Floats
+    state: Ints
+
+
+class Regions(NamedTuple):
+    """By node: the way to the nearest tree node, and that node's place."""
+
+    distance: Floats
+    up: Ints
+    base: Ints
+
+
+class Borders(NamedTuple):
+    """Skew heaps of the halves of links between regions. `first` is by place."""
+
+    first: Ints
+    left: Ints
+    right: Ints
+    lengths: Floats
+
+
+def exchange(instance: Instance, tree: Ints, root: int) -> Bools | None:
+    """The nodes of a cheaper tree, or None if no move gains."""
+    wiring, weights, nodes = instance.wiring, instance.weights, instance.wiring.node_count
+    order, up = orient(wiring, tree, root)
+    end, top, bottom, state = np.zeros((4, len(order)), np.int64)
+    outline = Outline(end, top, bottom, np.zeros(len(order)), state)
+    place = np.full(nodes + 1, -1, np.int64)
+    place[order] = np.arange(len(order))
+    longest = _trace(wiring, weights, instance.is_terminal, order, up, place, outline)
+    used = np.zeros(nodes, np.bool_)
+    distance, toward, origin = spread(wiring, weights, order, np.zeros(len(order)), used)
+    regions = Regions(distance, toward, place[origin])
+    saved = Regions(distance.copy(), toward.copy(), place[origin])
+    lengths = distance[wiring.tails] + weights + distance[wiring.heads]
+    left, right = np.full((2, len(wiring.links)), -1, np.int64)
+    borders = Borders(np.full(len(order), -1, np.int64), left, right, lengths)
+    is_key = ~instance.is_terminal[order]
+    if not _sweep(
+        wiring, weights, is_key, outline, regions, saved, borders, new_offers(), longest, used
+    ):
+        return None
+    used[order[state != REMOVED]] = True
+    return used
+
+
+@kernel
+def _trace(
+    wiring: Wiring,
+    weights: Floats,
+    is_terminal: Bools,
+    order: Ints,
+    up: Ints,
+    place: Ints,
+    outline: Outline,
+) -> float:
+    """Fill in the outline. Returns the length of the longest key path."""
+    end, top, bottom, length, _ = outline
+    longest, end[0] = 0.0, len(order)
+    for here in range(len(order) - 1, 0, -1):
+        node = order[here]
+        end[here] = max(end[here], here + 1)
+        above = place[across(wiring, up[node], node)]
+        end[above] = max(end[above], end[here])
+        passes_on = not is_terminal[node] and end[here] > here + 1 and end[here + 1] == end[here]
+        bottom[here] = bottom[here + 1] if passes_on else here
+        top[bottom[here]] = here
+        length[bottom[here]] += weights[up[node]]
+        longest = max(longest, length[bottom[here]])
+    return longest
+
+
+@kernel
+def _sweep(
+    wiring: Wiring,
+    weights: Floats,
+    is_key: Bools,
+    outline: Outline,
+    regions: Regions,
+    saved: Regions,
+    borders: Borders,
+    offers: Offers,
+    longest: float,
+    used: Bools,
+) -> bool:
+    """Make the gaining moves, marking the nodes of their new paths as `used`."""
+    end, top, bottom, length, state = outline
+    for half in range(len(borders.left)):
+        here, there = regions.base[far_end(wiring, half ^ 1)], regions.base[far_end(wiring, half)]
+        if here != there and borders.lengths[half >> 1] < 2 * longest:
+            borders.first[here] = _meld(borders, borders.first[here], half)
+    first_in, next_in = np.full(len(end) + 1, -1, np.int64), np.empty(len(used), np.int64)
+    for node in range(len(used)):
+        next_in[node], first_in[regions.base[node]] = first_in[regions.base[node]], node
+    pieces, doomed = np.empty(len(end), np.int64), np.empty(len(end), np.int64)
+    orphans, heap, gained = np.empty(len(used), np.int64), new_heap(len(used)), False
+    for here in range(len(end) - 1, 0, -1):
+        for eliminating in True, False:
+            if bottom[here] != here or state[here] >= MOVED or (eliminating and not is_key[here]):
+                continue
+            count, doomed_count, saving, child = 0, 0, length[here], here + 1
+            for place in range(top[here], here + eliminating):
+                doomed[doomed_count] = place
+                doomed_count += 1
+            while child < end[here]:
+                if state[child] < MOVED and eliminating:
+                    pieces[count] = bottom[child]
+                    count, saving = count + 1, saving + length[bottom[child]]
+                    for place in range(child, bottom[child]):
+                        doomed[doomed_count] = place
+                        doomed_count += 1
+                elif state[child] < MOVED:
+                    for place in range(child, bottom[child] + 1):
+                        other = borders.first[place]
+                        borders.first[here] = _meld(borders, borders.first[here], other)
+                child = end[child]
+            if not eliminating:
+                pieces[0], count = here, 1
+            possible, orphan_count = count < MOST_PIECES, 0
+            for place in doomed[:doomed_count]:
+                possible &= state[place] == IN_PLACE
+                node = first_in[place]
+                while node >= 0:
+                    orphans[orphan_count] = node
+                    orphan_count, node = orphan_count + 1, next_in[node]
+            if not possible:
+                continue
+            split, freed = (outline, here, pieces[:count]), orphans[:orphan_count]
+            clear_offers(offers, count + 1)
+            _offer_borders(wiring, split, regions, borders, offers, saving)
+            _offer_repaired(wiring, weights, split, regions, freed, heap, offers, saving)
+            if join_pieces(offers, count + 1) < saving * (1 - TOLERANCE):
+                gained = True
+                _move(wiring, split, regions, doomed[:doomed_count], offers, used)
+            for node in freed:
+                regions.distance[node], regions.up[node] = saved.distance[node], saved.up[node]
+                regions.base[node] = saved.base[node]
+    return gained
+
+
+Split = tuple[Outline, int, Ints]
+"""A move at a place, and the tops of the subtrees that it cuts off."""
+
+
+@inner
+def _piece_of(split: Split, place: int) -> int:
+    """0 for the rest of the tree, and from 1 for the subtrees."""
+    outline, here, pieces = split
+    if place < 0 or outline.state[place] >= MOVED:
+        return NO_PIECE
+    if not outline.top[here] <= place < outline.end[here]:
+        return 0
+    for index in range(len(pieces)):
+        if pieces[index] <= place < outline.end[pieces[index]]:
+            return index + 1
+    return NO_PIECE
+
+
+@inner
+def _meld(borders: Borders, one: int, other: int) -> int:
+    _, left, right, lengths = borders
+    if one < 0 or other < 0:
+        return max(one, other)
+    if lengths[other >> 1] < lengths[one >> 1]:
+        one, other = other, one
+    root = one
+    while other >= 0:
+        rest, right[one] = right[one], left[one]
+        if rest < 0 or lengths[other >> 1] < lengths[rest >> 1]:
+            rest, other = other, rest
+        left[one] = rest
+        one = rest
+    return root
+
+
+@inner
+def _offer_borders(
+    wiring: Wiring, split: Split, regions: Regions, borders: Borders, offers: Offers, saving: float
+) -> None:
+    """Offer each subtree's links up to the first that reaches the rest; no longer one can help."""
+    pieces = split[2]
+    for index in range(len(pieces)):
+        half = borders.first[pieces[index]]
+        while half >= 0 and borders.lengths[half >> 1] < saving:
+            piece = _piece_of(split, regions.base[far_end(wiring, half)])
+            if piece != NO_PIECE:
+                offer(offers, index + 1, piece, borders.lengths[half >> 1], half >> 1)
+            if piece == 0:
+                break
+            half = _meld(borders, borders.left[half], borders.right[half])
+        borders.first[pieces[index]] = half
+
+
+@inner
+def _offer_repaired(
+    wiring: Wiring,
+    weights: Floats,
+    split: Split,
+    regions: Regions,
+    orphans: Ints,
+    heap: Heap,
+    offers: Offers,
+    saving: float,
+) -> None:
+    """Share out the regions of the removed nodes, and offer the links between the new regions."""
+    distance, up, base = regions
+    for node in orphans:
+        distance[node], base[node] = saving / 2, -2
+    size = 0
+    for node in orphans:
+        for arc in range(wiring.starts[node], wiring.starts[node + 1]):
+            other, link = wiring.neighbours[arc], wiring.links[arc]
+            reach = distance[other] + weights[link]
+            if reach < distance[node] and _piece_of(split, base[other]) != NO_PIECE:
+                distance[node], up[node], base[node] = reach, link, base[other]
+        if base[node] >= 0:
+            size = push(heap, size, node, distance[node])
+    while size:
+        node, size = pop(heap, size)
+        own = _piece_of(split, base[node])
+        for arc in range(wiring.starts[node], wiring.starts[node + 1]):
+            other, link = wiring.neighbours[arc], wiring.links[arc]
+            reach = distance[node] + weights[link]
+            if base[other] == -2 or heap.places[other] >= 0:
+                if reach < distance[other]:
+                    distance[other], up[other], base[other] = reach, link, base[node]
+                    size = push(heap, size, other, reach)
+            elif base[other] != base[node] and reach + distance[other] < saving:
+                piece = _piece_of(split, base[other])
+                if piece != NO_PIECE:
+                    offer(offers, own, piece, reach + distance[other], link)
+
+
+@inner
+def _move(
+    wiring: Wiring, split: Split, regions: Regions, doomed: Ints, offers: Offers, used: Bools
+) -> None:
+    outline, here, pieces = split
+    for index in range(len(pieces)):
+        link = offers.links[0, index + 1]
+        for node in wiring.tails[link], wiring.heads[link]:
+            outline.state[regions.base[node]] = PINNED
+            while regions.up[node] >= 0:
+                used[node] = True
+                node = across(wiring, regions.up[node], node)
+    place = outline.top[here]
+    while place < outline.end[here]:
+        if outline.state[place] >= MOVED:
+            place = outline.end[place]
+        else:
+            outline.state[place] = MOVED
+            place += 1
+    for place in doomed:
+        outline.state[place] = REMOVED
