@@ -1,7 +1,8 @@
-"""The page in a real Chromium. Any script error, policy violation or foreign request fails a test."""
+"""The page in a real Chromium. A script error, policy violation or foreign request fails a test."""
 
 import re
 import shutil
+from itertools import pairwise
 from urllib.parse import urlsplit
 
 import pytest
@@ -67,7 +68,7 @@ async def show(page, daemon, *events):
 
 async def map_shows(page, selector, names):
     """Wait until exactly these nodes, or links named by their two ends, match a selector."""
-    name = "e => e.isNode() ? e.data('name') : e.connectedNodes().map(n => n.data('name')).sort().join('')"
+    name = "e => e.data('name') ?? e.connectedNodes().map(n => n.data('name')).sort().join('')"
     await page.wait_for_function(
         f"([selector, names]) => {GRAPH}.$(selector).map({name}).sort().join() === names.join()",
         arg=[selector, sorted(names)],
@@ -166,7 +167,7 @@ async def test_ids_are_shown_as_text_whatever_they_hold(page, daemon):
     await show(
         page,
         daemon,
-        *wired(*zip(ids, ids[1:], strict=False)),
+        *wired(*pairwise(ids)),
         event("flow_added", flow=ids[0], rate=1, source=ids[0], group="<i>bold"),
         *(event("user_added", user=name, node=name, flows=ids[:1]) for name in ids),
     )

@@ -14,7 +14,9 @@ export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
 export const useToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
 
 export async function get(path, parameters = {}) {
-  const query = new URLSearchParams(Object.entries(parameters).filter(([, value]) => value != null));
+  const query = new URLSearchParams(
+    Object.entries(parameters).filter(([, value]) => value != null),
+  );
   const token = sessionStorage.getItem(TOKEN_KEY);
   const response = await fetch(`${path}?${query}`, {
     headers: token ? { Authorization: `Bearer ${token}` } : {},

@@ -8,7 +8,7 @@ const LAYERS = {
   trees: ["Trees", "Trees need flows with a source and users on nodes."],
   backbone: ["Backbone", "The backbone needs nodes."],
 };
-const [COST_HEIGHT, DRIFT_HEIGHT] = [128, 84];
+const [COST_HEIGHT, DRIFT_HEIGHT] = [136, 78];
 const SHORTEST_SPAN_SECONDS = 60;
 const HIGH_DRIFT = 0.05;
 const FONT = "11px Inter, system-ui, sans-serif";
@@ -27,7 +27,7 @@ const axis = (options) => ({
 });
 
 const bars = (name, widest, options) => ({
-  paths: uPlot.paths.bars({ size: [0.8, widest, 1] }),
+  paths: uPlot.paths.bars({ size: [0.8, widest, 3] }),
   fill: themed(name),
   width: 0,
   points: noPoints,
@@ -73,7 +73,14 @@ class LayerCard {
     this.caption = element("p", "note");
     const plots = element("div", "plots");
     const heading = element("div", "heading", element("h3", "", title), this.cost, this.drift);
-    this.card = element("article", "card chart", heading, this.caption, plots, element("p", "blank", whenIdle));
+    this.card = element(
+      "article",
+      "card chart",
+      heading,
+      this.caption,
+      plots,
+      element("p", "blank", whenIdle),
+    );
     this.card.dataset.layer = layer;
     byId("charts").append(this.card);
     this.plots = [this.costPlot(plots), this.driftPlot(plots)];
@@ -86,12 +93,16 @@ class LayerCard {
   plot(parent, { scales, ...options }) {
     const shared = {
       width: 300,
-      padding: [6, 8, 0, 0],
+      padding: [6, 8, 6, 0],
       legend: noPoints,
       cursor: { y: false, points: noPoints, drag: { x: false }, sync: { key: "costs" } },
       scales: { x: { range: () => this.span ?? [0, 1] }, ...scales },
     };
-    return new uPlot({ ...shared, ...options }, options.series.map(() => []), parent);
+    return new uPlot(
+      { ...shared, ...options },
+      options.series.map(() => []),
+      parent,
+    );
   }
 
   costPlot(parent) {
@@ -99,7 +110,10 @@ class LayerCard {
     const dots = { show: true, size: 7, width: 2, fill: themed("card") };
     return this.plot(parent, {
       height: COST_HEIGHT,
-      scales: { y: { range: costRange }, moves: { range: (_, _low, high) => [0, 5 * (high || 1)] } },
+      scales: {
+        y: { range: costRange },
+        moves: { range: (_, _low, high) => [0, 5 * (high || 1)] },
+      },
       axes: [{ show: false }, axis({ size: 46, space: 28, values: costLabels })],
       series: [
         {},
@@ -120,7 +134,7 @@ class LayerCard {
     return this.plot(parent, {
       height: DRIFT_HEIGHT,
       class: "drift",
-      padding: [12, 8, 0, 0],
+      padding: [7, 8, 0, 0],
       scales: { y: { range } },
       axes: [
         axis({ size: 22, space: 80, grid: noPoints, values: timeLabels }),
@@ -163,17 +177,23 @@ class LayerCard {
   show(times, { live, bound, moves, measurements }, latest, span) {
     Object.assign(this, { measurements, latest, span });
     const idle = !live.some(Boolean) && !measurements.length;
-    const tone = latest?.outcome === "adopted" ? "adopted" : latest?.drift > HIGH_DRIFT ? "high" : "";
+    const tone =
+      latest?.outcome === "adopted" ? "adopted" : latest?.drift > HIGH_DRIFT ? "high" : "";
     this.card.classList.toggle("idle", idle);
     this.caption.hidden = idle;
     this.drift.hidden = !latest;
     this.drift.className = `pill ${tone}`;
     setText(this.cost, idle ? "" : amount(live.at(-1)));
-    if (latest) setText(this.drift, `${finePercent(latest.drift)} drift${tone === "adopted" ? " removed" : ""}`);
+    if (latest)
+      setText(
+        this.drift,
+        `${finePercent(latest.drift)} drift${tone === "adopted" ? " removed" : ""}`,
+      );
 
     const column = (value) => measurements.map(value);
     const measured = column(({ time }) => time);
-    const drifts = (adopted) => column((m) => ((m.outcome === "adopted") === adopted ? m.drift : null));
+    const drifts = (adopted) =>
+      column((m) => ((m.outcome === "adopted") === adopted ? m.drift : null));
     const [costs, drift] = this.plots;
     const [all, allMoves, strong, allLive, recomputed, proved] = uPlot.join([
       [times, moves, strongBounds(times, bound, measurements), live],

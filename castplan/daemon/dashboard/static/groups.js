@@ -21,7 +21,9 @@ export function showGroups({ total, groups }, chosen) {
   rows = new Map(groups.map(({ group }) => [group, rows.get(group) ?? newRow(group)]));
   for (const row of [...body.children]) if (!rows.has(row.dataset.group)) row.remove();
   groups.forEach((group, index) => {
-    const { row, button, fault, address, rate, subscribers, meter, unwanted } = rows.get(group.group);
+    const { row, button, fault, address, rate, subscribers, meter, unwanted } = rows.get(
+      group.group,
+    );
     const faults = ["unreachable", "late"].filter((name) => group[name]);
     setText(fault, faults.map((name) => `${whole(group[name])} ${name}`).join(", "));
     setText(address, group.address);

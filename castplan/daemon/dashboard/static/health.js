@@ -31,7 +31,8 @@ export function showHealth({ summary, event_rate }, lag) {
   setText(byId("verdict"), verdict);
   setText(
     byId("faults"),
-    faults.join(" · ") || "Nobody is unreachable or late, no link is overloaded, and all limits hold.",
+    faults.join(" · ") ||
+      "Nobody is unreachable or late, no link is overloaded, and all limits hold.",
   );
   const counts = {
     Users: whole(summary.users),
@@ -43,20 +44,32 @@ export function showHealth({ summary, event_rate }, lag) {
     Lag: amount(lag),
   };
   fill(byId("counts"), Object.entries(counts), (pairs) =>
-    pairs.map(([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value))),
+    pairs.map(([name, value]) =>
+      element("div", "", element("dt", "", name), element("dd", "", value)),
+    ),
   );
 }
 
 function saving(planned, baseline, name) {
   const share = 1 - planned / baseline;
-  const [className, word] = share < 0 ? ["loss", "more than"] : ["", "saved against"];
-  // Rounding must not promise a plan that costs nothing.
-  const figure = percent(planned > 0 ? Math.min(Math.abs(share), share > 0 ? 0.99 : Infinity) : 1);
-  return element("p", className, element("strong", "", figure), element("span", "", `${word} ${name}`));
+  const [className, word] = share < -1e-9 ? ["loss", "more than"] : ["", "saved against"];
+  // Rounding up must not promise a plan that costs nothing.
+  const figure = share > 0.99 && planned > 0 ? ">99%" : percent(Math.abs(share));
+  return element(
+    "p",
+    className,
+    element("strong", "", figure),
+    element("span", "", `${word} ${name}`),
+  );
 }
 
 function comparison({ one_group, hashed, planned, bound }) {
-  const costs = { "One group": one_group, Hashing: hashed, castplan: planned, "Lower bound": bound };
+  const costs = {
+    "One group": one_group,
+    Hashing: hashed,
+    castplan: planned,
+    "Lower bound": bound,
+  };
   const largest = Math.max(...Object.values(costs));
   return Object.entries(costs).flatMap(([name, cost]) => {
     const own = name === "castplan" ? "own" : "";
@@ -67,12 +80,12 @@ function comparison({ one_group, hashed, planned, bound }) {
 }
 
 export function showSavings(costs) {
-  const comparable = costs.one_group > 0;
+  const comparable = costs.hashed > 0;
   fill(byId("saved"), costs, () =>
     comparable
       ? [
           saving(costs.planned, costs.one_group, "one group for all"),
-          saving(costs.planned, costs.hashed, "hashing flows to groups"),
+          saving(costs.planned, costs.hashed, "hashing to groups"),
         ]
       : [],
   );

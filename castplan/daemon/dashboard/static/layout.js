@@ -1,6 +1,8 @@
 // A worker that places the nodes that have no position, so that the page stays responsive.
 
-importScripts(...["dispatch", "quadtree", "timer", "force"].map((n) => `vendor/d3-${n}/d3-${n}.min.js`));
+importScripts(
+  ...["dispatch", "quadtree", "timer", "force"].map((n) => `vendor/d3-${n}/d3-${n}.min.js`),
+);
 
 const LINK_LENGTH = 30;
 const [FRESH_TICKS, SETTLING_TICKS] = [120, 30];
@@ -18,10 +20,17 @@ function hopsFrom(start, neighbours) {
 function unfold(nodes, neighbours, start) {
   const members = [...hopsFrom(start, neighbours).keys()];
   const best = (score) => members.reduce((a, b) => (score(b) > score(a) ? b : a));
-  const farthestFrom = (hops) => hopsFrom(best((node) => hops.get(node)), neighbours);
+  const farthestFrom = (hops) =>
+    hopsFrom(
+      best((node) => hops.get(node)),
+      neighbours,
+    );
   const west = hopsFrom(members.at(-1), neighbours);
   const east = farthestFrom(west);
-  const north = hopsFrom(best((node) => Math.min(west.get(node), east.get(node))), neighbours);
+  const north = hopsFrom(
+    best((node) => Math.min(west.get(node), east.get(node))),
+    neighbours,
+  );
   const south = farthestFrom(north);
   for (const index of members) {
     const across = west.get(index) - east.get(index);
@@ -36,7 +45,10 @@ function placeBesideNeighbours(nodes, neighbours) {
   for (const { index, x, y } of placed) {
     for (const next of neighbours[index]) {
       if (nodes[next].x !== undefined) continue;
-      Object.assign(nodes[next], { x: x + Math.cos(next) * LINK_LENGTH, y: y + Math.sin(next) * LINK_LENGTH });
+      Object.assign(nodes[next], {
+        x: x + Math.cos(next) * LINK_LENGTH,
+        y: y + Math.sin(next) * LINK_LENGTH,
+      });
       placed.push(nodes[next]);
     }
   }
@@ -53,10 +65,14 @@ onmessage = ({ data: { known, links } }) => {
   const unknown = known.filter((at) => !at).length;
   placeBesideNeighbours(nodes, neighbours);
   for (const node of nodes) {
-    if (node.x === undefined && neighbours[node.index].length) unfold(nodes, neighbours, node.index);
+    if (node.x === undefined && neighbours[node.index].length)
+      unfold(nodes, neighbours, node.index);
   }
   d3.forceSimulation(nodes)
-    .force("links", d3.forceLink(links.map(([source, target]) => ({ source, target }))).distance(LINK_LENGTH))
+    .force(
+      "links",
+      d3.forceLink(links.map(([source, target]) => ({ source, target }))).distance(LINK_LENGTH),
+    )
     .force("repulsion", d3.forceManyBody().strength(-60).theta(1.2))
     .force("x", d3.forceX().strength(0.02))
     .force("y", d3.forceY().strength(0.05))

@@ -36,8 +36,10 @@ function shown(name, value) {
 function table(name, { total, rows }) {
   if (!rows.length) return [];
   const columns = Object.keys(rows[0]);
-  const line = (tag, cell) => element("tr", "", ...columns.map((column) => element(tag, "", ...cell(column))));
-  const size = total > rows.length ? `first ${whole(rows.length)} of ${whole(total)}` : whole(total);
+  const line = (tag, cell) =>
+    element("tr", "", ...columns.map((column) => element(tag, "", ...cell(column))));
+  const size =
+    total > rows.length ? `first ${whole(rows.length)} of ${whole(total)}` : whole(total);
   return [
     element("h3", "", `${title(name)} `, element("span", "note", size)),
     element(
@@ -50,9 +52,18 @@ function table(name, { total, rows }) {
 }
 
 function explanation({ kind, id, revision, facts, tables }) {
-  const fact = ([name, value]) => [element("dt", "", title(name)), element("dd", "", ...shown(name, value))];
+  const fact = ([name, value]) => [
+    element("dt", "", title(name)),
+    element("dd", "", ...shown(name, value)),
+  ];
   return [
-    element("h3", "", `${title(kind)} `, element("span", "id", id), element("span", "note", ` at revision ${whole(revision)}`)),
+    element(
+      "h3",
+      "",
+      `${title(kind)} `,
+      element("span", "id", id),
+      element("span", "note", ` at revision ${whole(revision)}`),
+    ),
     element("dl", "", ...Object.entries(facts).flatMap(fact)),
     ...Object.entries(tables).flatMap(([name, contents]) => table(name, contents)),
   ];
@@ -62,7 +73,11 @@ export function clearLookup() {
   asked += 1;
   byId("lookup-id").value = "";
   answer.replaceChildren(
-    element("p", "blank", "Name a user, flow, group or node, or click one, to see what it gets, how much of that is unwanted, and over which path."),
+    element(
+      "p",
+      "blank",
+      "Name a user, flow, group or node, or click one, to see what it gets, how much of that is unwanted, and over which path.",
+    ),
   );
 }
 
@@ -72,7 +87,13 @@ export async function lookUp(network, kind, id) {
   byId("lookup-id").value = id;
   const contents = await get(`v1/networks/${network}/explain`, { [kind]: id, limit: ROWS }).then(
     explanation,
-    (error) => [element("p", "blank id", error instanceof Refusal ? error.message : "The daemon does not answer.")],
+    (error) => [
+      element(
+        "p",
+        "blank id",
+        error instanceof Refusal ? error.message : "The daemon does not answer.",
+      ),
+    ],
   );
   if (question !== asked) return;
   const hadFocus = answer.contains(document.activeElement);

@@ -8,7 +8,8 @@ import { clock } from "./format.js";
 import { onGroupChosen, showGroups } from "./groups.js";
 import { showHealth, showSavings } from "./health.js";
 import { clearLookup, lookUp, onQuestion } from "./lookup.js";
-import { focusNode, onNodeChosen, refreshMap, repaintMap } from "./map.js";
+import { focusNode, onNodeChosen, refreshMap } from "./map.js";
+import { repaintMap } from "./viewport.js";
 
 const POLL_MS = 1000;
 const REST_PER_WORK = 3;
@@ -16,10 +17,22 @@ const THEME_KEY = "castplan.theme";
 
 const STATES = {
   live: ["Live"],
-  empty: ["Live", "No networks yet", "A network appears here with its first event. Send some, or watch a simulated one."],
+  empty: [
+    "Live",
+    "No networks yet",
+    "A network appears here with its first event. Send some, or watch a simulated one.",
+  ],
   restoring: ["Restoring", "Restoring the stored plans"],
-  disconnected: ["Disconnected", "The daemon does not answer", "This page tries again every second."],
-  locked: ["Locked", "This daemon needs its token", "Enter the value of CASTPLAN_TOKEN. It is kept in this tab only."],
+  disconnected: [
+    "Disconnected",
+    "The daemon does not answer",
+    "This page tries again every second.",
+  ],
+  locked: [
+    "Locked",
+    "This daemon needs its token",
+    "Enter the value of CASTPLAN_TOKEN. It is kept in this tab only.",
+  ],
   refused: ["Refused", "The daemon refuses this page"],
 };
 
@@ -51,9 +64,13 @@ function enter(state, cause = "") {
   byId("token-form").hidden = state !== "locked";
   byId("notice-command").hidden = state !== "empty";
   byId("stale").hidden = !frozen;
-  if (frozen) setText(byId("stale"), `${title}. This is the plan as of ${clock(lastAnswered)}. ${text}`);
+  if (frozen)
+    setText(byId("stale"), `${title}. This is the plan as of ${clock(lastAnswered)}. ${text}`);
   setText(byId("connection"), status);
-  setText(byId("notice-title"), state === "locked" && hasToken() ? "That token was refused" : title);
+  setText(
+    byId("notice-title"),
+    state === "locked" && hasToken() ? "That token was refused" : title,
+  );
   setText(byId("notice-text"), text);
 }
 
@@ -71,7 +88,13 @@ async function refreshOverview() {
   setText(byId("notice-command"), `castplan send events.jsonl ${target}\ncastplan demo ${target}`);
   document.body.classList.toggle("has-rejections", rejections.total > 0);
   showRejections(rejections);
-  if (!network) return reasons ? enter("restoring", `Plans come back as they were, and nobody moves. The daemon says: ${reasons}.`) : enter("empty");
+  if (!network)
+    return reasons
+      ? enter(
+          "restoring",
+          `Plans come back as they were, and nobody moves. The daemon says: ${reasons}.`,
+        )
+      : enter("empty");
 
   const switched = network.name !== onScreen;
   onScreen = network.name;
@@ -93,7 +116,8 @@ async function refreshChannels(network) {
   const channels = await get("dashboard/channels", { network });
   if (network !== onScreen) return;
   const names = channels.groups.map(({ group }) => group);
-  const gone = !names.includes(chosen.group) && (chosen.group == null || names.length === channels.total);
+  const gone =
+    !names.includes(chosen.group) && (chosen.group == null || names.length === channels.total);
   if (gone && (names.length || chosen.group != null)) choose({ group: names[0] });
   showSavings(channels.costs);
   showGroups(channels, chosen.group);
@@ -108,7 +132,8 @@ function repeat(work) {
       hurried = false;
       if (!document.hidden) await work();
       const rest = Math.max(POLL_MS, REST_PER_WORK * (performance.now() - started));
-      if (!hurried) await new Promise((resolve) => setTimeout((wake = resolve), Math.min(rest, 10 * POLL_MS)));
+      if (!hurried)
+        await new Promise((resolve) => setTimeout((wake = resolve), Math.min(rest, 10 * POLL_MS)));
     }
   })();
   return () => {
@@ -155,7 +180,10 @@ onNodeChosen((node) => ask("node", node));
 byId("network").onchange = ({ target }) => choose({ network: target.value, group: null });
 byId("span").onchange = ({ target }) => choose({ span: target.value });
 byId("theme").onclick = () => {
-  localStorage.setItem(THEME_KEY, document.documentElement.dataset.theme === "dark" ? "light" : "dark");
+  localStorage.setItem(
+    THEME_KEY,
+    document.documentElement.dataset.theme === "dark" ? "light" : "dark",
+  );
   applyTheme();
 };
 byId("token-form").onsubmit = (event) => {

@@ -4,49 +4,18 @@
 import { get } from "./api.js";
 import { byId, setText } from "./dom.js";
 import { amount, count } from "./format.js";
-import { mapStyle } from "./map-style.js";
+import { container, extent, fit, graph, repaintMap, reveal } from "./viewport.js";
 
-const [SPACING, MARGIN, CLOSEST_FIT] = [40, 24, 2];
-const [PAN_STEP, ZOOM_STEP] = [60, 1.4];
-
-const container = byId("map");
-const graph = cytoscape({
-  container,
-  autoungrabify: true,
-  autounselectify: true,
-  boxSelectionEnabled: false,
-  textureOnViewport: true,
-  userZoomingEnabled: false,
-  minZoom: 0.01,
-  maxZoom: 40,
-});
+const SPACING = 40;
+const [LOST_SHOWN, LOST_FOR_MS] = [10, 7000];
 
 let drawn = { network: null, version: null };
 let project = null;
 let marks = new Map();
-let fitted = true;
 let focused = null;
 
 const nodeKey = (id) => JSON.stringify(id);
 const linkKey = (a, b) => JSON.stringify(a < b ? [a, b] : [b, a]);
-
-export const repaintMap = () => graph.style(mapStyle(graph.zoom()));
-
-function fit() {
-  fitted = true;
-  const places = graph.nodes().map((node) => node.position());
-  if (!places.length || !graph.width()) return;
-  const [x, y] = ["x", "y"].map((axis) => extent(places.map((place) => place[axis])));
-  const room = (pixels, { size }) => (pixels - 2 * MARGIN) / size;
-  const zoom = Math.min(room(graph.width(), x), room(graph.height(), y), CLOSEST_FIT);
-  const pan = { x: graph.width() / 2 - zoom * x.middle, y: graph.height() / 2 - zoom * y.middle };
-  graph.viewport({ zoom, pan });
-}
-
-function extent(values) {
-  const [low, high] = [Math.min(...values), Math.max(...values)];
-  return { size: high - low, middle: (low + high) / 2 };
-}
 
 // Positions come in any unit. They are scaled to a set density, with north up.
 function projection(positions) {
@@ -76,12 +45,18 @@ async function draw(topology) {
   const fresh = graph.nodes().empty();
   const places = await place(topology);
   const wanted = new Map();
-  nodes.forEach((name, index) => wanted.set(nodeKey(name), { data: { name }, position: places[index] }));
+  nodes.forEach((name, index) =>
+    wanted.set(nodeKey(name), { data: { name }, position: places[index] }),
+  );
   for (const [a, b] of links.map((ends) => ends.map((index) => nodes[index]))) {
     wanted.set(linkKey(a, b), { data: { source: nodeKey(a), target: nodeKey(b) } });
   }
   graph.batch(() => {
-    graph.elements().filter((item) => !wanted.has(item.id())).remove();
+    const gone = graph
+      .elements()
+      .filter((item) => !wanted.has(item.id()) && !item.hasClass("lost"));
+    if (topology.version) gone.nodes(".relay").slice(0, LOST_SHOWN).forEach(showLost);
+    gone.remove();
     const added = [];
     for (const [id, { data, position }] of wanted) {
       const item = graph.getElementById(id);
@@ -92,8 +67,15 @@ async function draw(topology) {
   });
   if (fresh) {
     fit();
-    restyle();
+    repaintMap();
   }
+}
+
+// A relay that left is marked for a while, or one would not see what the trees went round.
+function showLost(relay) {
+  const data = { name: `${relay.data("name")} left` };
+  const mark = graph.add({ data, position: { ...relay.position() }, classes: "lost" });
+  setTimeout(() => mark.remove(), LOST_FOR_MS);
 }
 
 function clear() {
@@ -103,11 +85,19 @@ function clear() {
 
 function mark({ relays, late, unreachable, overloaded, tree }) {
   const next = new Map();
-  const add = (name, keys) => keys.forEach((key) => next.set(key, `${next.get(key) ?? ""} ${name}`));
+  const add = (name, keys) =>
+    keys.forEach((key) => next.set(key, `${next.get(key) ?? ""} ${name}`));
   const links = (pairs) => pairs.map((ends) => linkKey(...ends));
   const backbone = new Set(relays.map(nodeKey));
-  const joinsRelays = (link) => backbone.has(link.data("source")) && backbone.has(link.data("target"));
-  add("relay", [...backbone, ...graph.edges().filter(joinsRelays).map((link) => link.id())]);
+  const joinsRelays = (link) =>
+    backbone.has(link.data("source")) && backbone.has(link.data("target"));
+  add("relay", [
+    ...backbone,
+    ...graph
+      .edges()
+      .filter(joinsRelays)
+      .map((link) => link.id()),
+  ]);
   if (tree) {
     add("tree", [...links(tree.links), ...tree.links.flat().map(nodeKey)]);
     add("subscriber", tree.subscribers.map(nodeKey));
@@ -128,7 +118,11 @@ function mark({ relays, late, unreachable, overloaded, tree }) {
 function treeAsTopology({ links }) {
   const nodes = [...new Set(links.flat())];
   const indexOf = new Map(nodes.map((id, index) => [id, index]));
-  return { nodes, positions: nodes.map(() => null), links: links.map((ends) => ends.map((id) => indexOf.get(id))) };
+  return {
+    nodes,
+    positions: nodes.map(() => null),
+    links: links.map((ends) => ends.map((id) => indexOf.get(id))),
+  };
 }
 
 function caption({ relays_total, too_large, tree }) {
@@ -139,7 +133,9 @@ function caption({ relays_total, too_large, tree }) {
 
 export async function refreshMap(network, group) {
   const overlay = await get("dashboard/overlay", { network, group });
-  let version = overlay.too_large ? JSON.stringify(overlay.tree?.links ?? []) : overlay.topology_version;
+  let version = overlay.too_large
+    ? JSON.stringify(overlay.tree?.links ?? [])
+    : overlay.topology_version;
   if (network !== drawn.network || (overlay.too_large && group !== drawn.group)) {
     clear();
     drawn = {};
@@ -170,61 +166,12 @@ export async function refreshMap(network, group) {
 export function focusNode(id) {
   graph.getElementById(focused).removeClass("focus");
   focused = id === null ? null : nodeKey(id);
-  const node = graph.getElementById(focused).addClass("focus");
-  if (node.nonempty() && !fitted) graph.center(node);
+  reveal(graph.getElementById(focused).addClass("focus"));
 }
 
-export const onNodeChosen = (choose) => graph.on("tap", "node", ({ target }) => choose(target.data("name")));
+export const onNodeChosen = (choose) =>
+  graph.on("tap", "node", ({ target }) => choose(target.data("name")));
 
-function zoomBy(factor, around = { x: graph.width() / 2, y: graph.height() / 2 }) {
-  fitted = false;
-  graph.zoom({ level: graph.zoom() * factor, renderedPosition: around });
-}
-
-function panBy(x, y) {
-  fitted = false;
-  graph.panBy({ x: x * PAN_STEP, y: y * PAN_STEP });
-}
-
-const KEYS = {
-  ArrowLeft: () => panBy(1, 0),
-  ArrowRight: () => panBy(-1, 0),
-  ArrowUp: () => panBy(0, 1),
-  ArrowDown: () => panBy(0, -1),
-  "+": () => zoomBy(ZOOM_STEP),
-  "=": () => zoomBy(ZOOM_STEP),
-  "-": () => zoomBy(1 / ZOOM_STEP),
-  0: fit,
-};
-
-let restyling;
-function restyle() {
-  clearTimeout(restyling);
-  repaintMap();
-}
-
-graph.on("zoom", () => {
-  clearTimeout(restyling);
-  restyling = setTimeout(restyle, 150);
-});
-graph.on("dragpan", () => (fitted = false));
-graph.on("mouseover mouseout", "node", ({ type, target }) => target.toggleClass("named", type === "mouseover"));
-container.addEventListener("keydown", (event) => {
-  if (!(event.key in KEYS) || event.ctrlKey || event.metaKey || event.altKey) return;
-  event.preventDefault();
-  KEYS[event.key]();
-});
-// A bare wheel scrolls the page. With Ctrl, which a pinch on a touchpad also sets, it zooms.
-container.addEventListener("wheel", (event) => {
-  if (!event.ctrlKey) return;
-  event.preventDefault();
-  zoomBy(ZOOM_STEP ** (-event.deltaY / 100), { x: event.offsetX, y: event.offsetY });
-});
-byId("zoom-in").onclick = KEYS["+"];
-byId("zoom-out").onclick = KEYS["-"];
-byId("zoom-fit").onclick = fit;
-new ResizeObserver(() => {
-  graph.resize();
-  if (fitted) fit();
-}).observe(container);
-restyle();
+graph.on("mouseover mouseout", "node", ({ type, target }) =>
+  target.toggleClass("named", type === "mouseover"),
+);
