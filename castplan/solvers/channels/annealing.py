@@ -1,6 +1,6 @@
 """Simulated annealing over the re-covering move.
 
-Every run ends cold, also when the budget cuts it short. Limits are kept by a fine that starts
+Every run ends cold, also when the budget cuts it short. Limits are kept by a fine that may start
 mild, so that the search can cross a breach, and ends dearer than any plan.
 """
 
@@ -11,95 +11,116 @@ from numpy.random import Generator
 
 from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.budget import Budget
-from castplan.solvers.channels.cost import ROUNDING
-from castplan.solvers.channels.layout import Layout, kernel, measure, new_layout
+from castplan.solvers.channels.cost import Evaluation
+from castplan.solvers.channels.layout import Layout, measure, new_layout
 from castplan.solvers.channels.lines import FLOWS, USERS, Lines
-from castplan.solvers.channels.recovering import Scratch, new_scratch, recover
+from castplan.solvers.channels.pricing import Scratch, draw, new_scratch
+from castplan.solvers.channels.recovering import recover
+from castplan.solvers.kernel import kernel
 
+SPARE_GROUPS = 8
+"""The most groups that a run may use beyond the real ones."""
 COLD_FROM = 0.9
 """The last part of a run only descends."""
-ENTRIES_PER_CALL = 100_000
-CALL_STEPS = 10_000
+USER_LIMIT_PRECEDENCE = 1000
+"""In the end a user's limit weighs this much more than the rate limit."""
+ENTRIES_PER_CALL = 60_000
+RUN_STEPS = 10_000
+STEP_SIZE = 0.45
 
 
 class Outcome(NamedTuple):
     plan: Ints
-    cost: float
-    broken: float
-    breach: float
-
-    def beats(self, other: "Outcome", slack: float = -ROUNDING) -> bool:
-        """Nearer to keeping the limits, or as near and cheaper than `other` plus a share."""
-        if abs(self.breach - other.breach) > ROUNDING * other.breach:
-            return self.breach < other.breach
-        return self.cost < other.cost * (1 + slack)
+    value: Evaluation
 
 
 class Climate(NamedTuple):
-    """Where a run starts. Heat and fine are in units of an average line's cost."""
+    """How a run starts. Heats and the fine are in units of an average line's cost."""
 
-    heat: float
+    flow_heat: float
+    user_heat: float
     tilt: float = 0.3
     """A line's heat goes with this power of its wanted traffic; at 0 all are equally hot."""
     fine: float = np.inf
+    leap_percent: int = 0
 
 
 class Annealer:
-    def __init__(self, lines: Lines, spare_groups: int, rng: Generator) -> None:
+    def __init__(self, lines: Lines, rng: Generator) -> None:
         self._lines = lines
-        self._scratch = new_scratch(lines._replace(group_count=lines.group_count + spare_groups), rng)
-        self.traffic = lines.weights * np.add.reduceat(lines.weights[lines.partners], lines.starts[:-1])
-        movers = len(lines.weights) if lines.overlap else lines.flow_count
-        self._movers = np.flatnonzero(lines.pins[:movers] < 0)
-        audience = lines.send_weight + lines.weights[lines.span(USERS)].sum()
-        everything = lines.weights[lines.span(FLOWS)].sum() * audience + lines.group_cost
-        self.top_fine = float(4 * everything) or 1.0
+        widest = lines._replace(group_count=lines.group_count + SPARE_GROUPS)
+        self._scratch = new_scratch(widest, rng)
+        self._traffic = lines.traffic()
+        movable = len(lines.weights) if lines.overlap else lines.flow_count
+        self._movers = np.flatnonzero(lines.pins[:movable] < 0)
         self.sweep_seconds = 0.0
+        """What one visit to each line took in the last run."""
 
     def run(
-        self, plan: Ints, climate: Climate, sweeps: int, budget: Budget, spare_groups: int = 0, resting: Ints | None = None
+        self,
+        plan: Ints,
+        climate: Climate,
+        sweeps: int,
+        budget: Budget,
+        spare_groups: int = 0,
+        resting: Ints | None = None,
     ) -> Outcome:
         """Anneal for `sweeps` visits to each line that is not `resting`, or until out of budget."""
         lines = self._lines._replace(group_count=self._lines.group_count + spare_groups)
         layout = new_layout(lines, plan)
-        unit = measure(lines, layout)[0] / max(lines.flow_count, len(lines.weights) - lines.flow_count)
-        heats = self._heats(climate.tilt) * (climate.heat * unit)
-        fine = min(self.top_fine, climate.fine * (unit or 1.0))
+        longer_side = max(lines.flow_count, len(lines.weights) - lines.flow_count)
+        unit = measure(lines, layout).cost / longer_side
+        heats, fine = self._heats(climate) * unit, climate.fine * (unit or 1.0)
+        leaps = climate.leap_percent if lines.overlap else 0
         movers = self._movers if resting is None else np.setdiff1d(self._movers, resting, True)
-        budget.spend(CALL_STEPS + 3 * len(plan))
+        budget.spend(RUN_STEPS + 5 * len(plan))
 
         visits, done, progress = sweeps * len(movers), 0, 0.0
-        per_call = max(1, ENTRIES_PER_CALL * len(movers) // (len(lines.partners) + len(movers) * lines.group_count // 8))
+        sweep_size = (
+            len(lines.partners) * layout.masks.shape[1] + len(movers) * lines.group_count // 8
+        )
+        per_call = max(1, ENTRIES_PER_CALL * len(movers) // sweep_size)
         began, allowed = budget.used, budget.remaining
-        while done < visits and not budget.exhausted:
+        while done < visits and allowed > 0 and not budget.exhausted:
             end = min(visits, done + per_call)
-            reached = max(progress + (end - done) / visits, (budget.used - began) / allowed * end / done if done else 0)
-            steps = _visit(lines, layout, self._scratch, movers, done, end, heats, progress, reached, fine, self.top_fine)
-            budget.spend(steps * 0.4)
+            by_time = (budget.used - began) / allowed * end / done if done else 0.0
+            reached = max(progress + (end - done) / visits, by_time)
+            part = (done, end), (progress, reached)
+            budget.spend(
+                STEP_SIZE * _visit(lines, layout, self._scratch, movers, *part, heats, fine, leaps)
+            )
             done, progress = end, reached
         if done:
             self.sweep_seconds = (budget.used - began) * len(movers) / done
-        return Outcome(layout.served[: len(plan)].astype(np.int64), *measure(lines, layout))
+        return Outcome(layout.served[: len(plan)].astype(np.int64), measure(lines, layout))
 
-    def _heats(self, tilt: float) -> Floats:
-        heats = self.traffic**tilt
-        for side in (FLOWS, USERS):
+    def _heats(self, climate: Climate) -> Floats:
+        heats = self._traffic**climate.tilt
+        for side, heat in (FLOWS, climate.flow_heat), (USERS, climate.user_heat):
             span = self._lines.span(side)
-            heats[span] /= heats[span].mean() or 1.0
+            heats[span] *= heat / (heats[span].mean() or 1.0)
         return heats
 
 
 @kernel
 def _visit(
-    lines: Lines, layout: Layout, scratch: Scratch, movers: Ints, first: int, end: int, heats: Floats,
-    progress: float, reached: float, first_fine: float, top_fine: float,
+    lines: Lines,
+    layout: Layout,
+    scratch: Scratch,
+    movers: Ints,
+    visits: tuple[int, int],
+    progress: tuple[float, float],
+    heats: Floats,
+    first_fine: float,
+    leap_percent: int,
 ) -> int:
-    """Make the visits `first` to `end` of a run, which take it from `progress` to `reached`."""
-    steps = 0
-    for visit in range(first, end):
-        now = progress + (reached - progress) * (visit - first) / (end - first)
-        warmth = max(0.0, 1 - now / COLD_FROM) ** 2
-        fine = min(top_fine, first_fine / warmth**2) if warmth else top_fine
+    """Make a range of a run's visits, which cover a range of its progress from 0 to 1."""
+    steps, last_fine = 0, USER_LIMIT_PRECEDENCE * lines.dearest
+    pace = (progress[1] - progress[0]) / (visits[1] - visits[0])
+    for visit in range(visits[0], visits[1]):
+        warmth = max(0.0, 1 - (progress[0] + pace * (visit - visits[0])) / COLD_FROM) ** 2
+        fine = min(last_fine, first_fine / warmth**2) if warmth else last_fine
         line = movers[visit % len(movers)]
-        steps += recover(lines, layout, scratch, line, heats[line] * warmth, fine)
+        leap = draw(scratch, 100) < leap_percent
+        steps += recover(lines, layout, scratch, line, heats[line] * warmth, fine, leap)
     return steps

@@ -16,6 +16,8 @@ from castplan.solvers.channels.merging import merge, merge_steps
 
 ALWAYS_AFFORDABLE = 0.002
 """Seconds that a merge may take whatever the budget."""
+COPY_MARGIN = 0.5
+"""Copies attract visitors and further copies, so each has to pay twice over."""
 
 
 def separate(lines: Lines, side: int) -> Ints:
@@ -23,46 +25,57 @@ def separate(lines: Lines, side: int) -> Ints:
     return lines.pinned(lines.group_count + lines.owners(side) - lines.span(side).start)
 
 
-def fresh_plans(lines: Lines, budget: Budget, fine: float) -> list[Ints]:
-    """FBM and UBM where they are affordable, and the other shape made from them where not."""
-    plans: dict[int, Ints] = {}
-    for side, share in (FLOWS, 0.5), (USERS, 0.05):
-        seconds = merge_steps(lines, side) / STEPS_PER_SECOND
-        if seconds <= max(ALWAYS_AFFORDABLE, budget.remaining * (share if plans else 0.5)):
-            plans[side] = merge(lines, separate(lines, side), budget, lines.group_count, lines.group_cost, fine)
-        if plans and not lines.overlap:
-            break
-    if FLOWS not in plans:
-        plans[FLOWS] = _homes(lines, FLOWS, plans[USERS]) if plans else _neighbouring_flows(lines)
-    if not lines.overlap:
-        return [plans[FLOWS]]
-    budget.spend(5 * lines.preference_count)
-    return [plans[FLOWS], _copy_home(lines, plans.pop(FLOWS), 0.5), *plans.values()]
+def fresh_plans(lines: Lines, budget: Budget) -> list[Ints]:
+    """FBM or a cheaper likeness of it, the same with copies, and UBM if it is affordable."""
+    by_flows = _merged(lines, FLOWS, budget, 0.6)
+    by_users = None
+    if lines.overlap or by_flows is None:
+        by_users = _merged(lines, USERS, budget, 0.5 if by_flows is None else 0.15)
+    if by_flows is None:
+        by_flows = (
+            _neighbouring_flows(lines) if by_users is None else _homes(lines, FLOWS, by_users)
+        )
+    plans = [by_flows]
+    if lines.overlap and not budget.exhausted:
+        plans.append(_copied_home(lines, by_flows))
+        budget.spend(12 * lines.preference_count)
+    if lines.overlap and by_users is not None:
+        plans.append(by_users)
+    return plans
 
 
-def cautious_plans(lines: Lines, plan: Ints, budget: Budget, fine: float) -> Iterator[Ints]:
+def cautious_plans(lines: Lines, plan: Ints, budget: Budget) -> Iterator[Ints]:
     """Plans that put the limits before cost, for when annealing `plan` has not met them."""
-    if np.isfinite(lines.max_group_rate):
+    if np.isfinite(lines.rate_limit):
         yield _first_fit(lines, budget)
     most, tightest = lines.group_count, max(1, int(lines.limits.min()))
+    if lines.overlap and most > tightest:
+        yield _homes(lines, USERS, plan)
     while most > tightest:
         most = max(tightest, most * 2 // 3)
-        plan = merge(lines, plan, budget, most, lines.group_cost, fine)
+        plan = merge(lines, plan, budget, most, lines.group_cost)
         yield plan
+
+
+def _merged(lines: Lines, side: int, budget: Budget, share: float) -> Ints | None:
+    plan, seconds = separate(lines, side), merge_steps(lines, side) / STEPS_PER_SECOND
+    if seconds > max(ALWAYS_AFFORDABLE, budget.remaining * share):
+        return None
+    return merge(lines, plan, budget, lines.group_count, lines.group_cost)
 
 
 def _homes(lines: Lines, side: int, plan: Ints) -> Ints:
     """Put each line of `side` wholly in the group that serves most of its entries in `plan`."""
     owners = lines.owners(side)
     pairs, counts = np.unique(owners * lines.group_count + plan, return_counts=True)
-    pairs = pairs[np.argsort(counts, kind="stable")]
-    homes = np.zeros(len(lines.weights), np.int64)
-    homes[pairs // lines.group_count] = pairs % lines.group_count  # The last one stays.
-    return lines.pinned(homes[owners])
+    owner, group = np.divmod(pairs, lines.group_count)
+    votes = np.zeros(len(lines.weights), np.int64)
+    np.maximum.at(votes, owner, counts * lines.group_count + group)
+    return lines.pinned(votes[owners] % lines.group_count)
 
 
-def _copy_home(lines: Lines, plan: Ints, margin: float) -> Ints:
-    """Give each user a home group, and copy flows there that cost less than leaving home for them."""
+def _copied_home(lines: Lines, plan: Ints) -> Ints:
+    """Give each user a home group, and copy a flow there if that beats leaving home for it."""
     flows, users, count = lines.owners(FLOWS), lines.owners(USERS), lines.group_count
     homes = _homes(lines, USERS, plan)
     degrees = np.diff(lines.starts)
@@ -71,7 +84,7 @@ def _copy_home(lines: Lines, plan: Ints, margin: float) -> Ints:
     copies = np.unique(flows * count + homes, return_inverse=True)[1]
     fans = np.bincount(copies, lines.weights[users])[copies]
     copying = lines.weights[flows] * (lines.send_weight + residents[homes])
-    return np.where(copying < margin * rates[plan] * fans, homes, plan)
+    return lines.pinned(np.where(copying < COPY_MARGIN * rates[plan] * fans, homes, plan))
 
 
 def _neighbouring_flows(lines: Lines) -> Ints:
@@ -88,7 +101,7 @@ def _first_fit(lines: Lines, budget: Budget) -> Ints:
     np.add.at(loads, groups[groups >= 0], rates[groups >= 0])
     for flow in np.argsort(-rates, kind="stable"):
         if groups[flow] < 0:
-            fits = loads + rates[flow] <= lines.max_group_rate * (1 + 1e-10)
+            fits = loads + rates[flow] <= lines.rate_limit
             groups[flow] = fits.argmax() if fits.any() else loads.argmin()
             loads[groups[flow]] += rates[flow]
     budget.spend(lines.flow_count * (600 + lines.group_count / 10))

@@ -15,21 +15,29 @@ ROUNDING = 1e-9
 
 
 class Evaluation(NamedTuple):
-    """The counts are of flows, users and groups that break the limit."""
-
     cost: float
     broken_pins: int
-    broken_user_limits: int
-    broken_rate_limits: int
+    """Pinned flows that another group carries."""
+    excess_joins: int
+    """Memberships above the users' limits."""
+    excess_rate: float
+    """The groups' rates above `max_group_rate`."""
 
     @property
-    def broken(self) -> tuple[int, int]:
-        return self.broken_pins, self.broken_user_limits + self.broken_rate_limits
+    def keeps_limits(self) -> bool:
+        return not (self.broken_pins or self.excess_joins or self.excess_rate)
 
-    def beats(self, other: "Evaluation") -> bool:
-        if self.broken != other.broken:
-            return self.broken < other.broken
-        return self.cost < other.cost * (1 - ROUNDING)
+    def beats(self, other: "Evaluation", slack: float = -ROUNDING) -> bool:
+        """Breaks less, or as much and costs less than `other` plus the share `slack`."""
+        mine, theirs = (
+            (self.broken_pins, self.excess_joins),
+            (other.broken_pins, other.excess_joins),
+        )
+        if mine != theirs:
+            return mine < theirs
+        if abs(self.excess_rate - other.excess_rate) > ROUNDING * other.excess_rate:
+            return self.excess_rate < other.excess_rate
+        return self.cost < other.cost * (1 + slack)
 
 
 def distinct_pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
@@ -45,17 +53,17 @@ def evaluate(problem: ChannelProblem, served_by: Ints) -> Evaluation:
     rates = np.bincount(carriers, problem.rates[flows])
     subscribers = np.bincount(joined)
     traffic = np.sum(rates * (problem.send_weight + problem.delivery_weight * subscribers))
-    broken_pins = broken_user_limits = 0
+    broken_pins = excess_joins = 0
     if problem.pins is not None:
         pins = problem.pins[flows]
         broken_pins = len(np.unique(flows[(pins >= 0) & (pins != carriers)]))
     if problem.user_limits is not None:
-        broken_user_limits = int(np.sum(np.bincount(users) > problem.user_limits))
+        excess_joins = int(np.maximum(0, np.bincount(users) - problem.user_limits).sum())
     return Evaluation(
         float(traffic + problem.group_cost * np.count_nonzero(subscribers)),
         broken_pins,
-        broken_user_limits,
-        int(np.sum(rates > problem.max_group_rate * (1 + ROUNDING))),
+        excess_joins,
+        float(np.maximum(0, rates - problem.max_group_rate * (1 + ROUNDING)).sum()),
     )
 
 

@@ -1,111 +1,166 @@
-"""Iterated search: disturb the plan, anneal it, and keep the result if it is better."""
+"""Iterated search: race the starts, anneal the winner, then disturb and anneal it again and again.
+
+Annealing moves lines but hardly ever a whole group. So two of the three disturbances cut the plan
+into too many groups and merge it back, as breathing k-means does (Fritzke 2020).
+"""
+
+from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
 from castplan.solvers.arrays import Ints
 from castplan.solvers.budget import Budget
-from castplan.solvers.channels.annealing import Annealer, Climate, Outcome
+from castplan.solvers.channels.annealing import SPARE_GROUPS, Annealer, Climate, Outcome
 from castplan.solvers.channels.constructions import cautious_plans, fresh_plans
 from castplan.solvers.channels.cost import ROUNDING
-from castplan.solvers.channels.lines import FLOWS, USERS, Lines
+from castplan.solvers.channels.lines import Lines
 from castplan.solvers.channels.merging import merge
+from castplan.solvers.channels.splitting import Splitter
 
-SPARE_GROUPS = 8
-TRIAL_SWEEPS = 60
-CFG = dict(ops="bbr", slack=0.0, log=None, heat=.3, main=.3)
+POLISH = Climate(0.005, 0.01)
+TRIAL = Climate(0.07, 0.12, fine=0.3)
+MAIN = Climate(0.15, 0.3, fine=1.0, leap_percent=20)
+TRIAL_SWEEPS = 100
+MAIN_SWEEPS = 1500
+CREDIT = 0.2
+FEW_SWEEPS = 80
+"""With a budget of fewer sweeps than this, one run gets it all."""
+MOST_IDLE_ROUNDS = 3000
+SLACK_PER_IDLE_ROUND = 4e-5
+ROUNDS_AWAY = 150
+"""The search drifts from its best plan for this many rounds, and then goes back."""
+MAIN_SHARE = 0.35
+SHARES = (1, 1, 1)
 
 
 class Improver:
-    def __init__(self, lines: Lines, bound: float, budget: Budget, rng: Generator) -> None:
-        self._lines, self._bound, self._budget, self._rng = lines, bound, budget, rng
-        self._annealer = Annealer(lines, SPARE_GROUPS, rng)
-        self._owners = lines.owners(FLOWS), lines.owners(USERS)
-        self._free = lines.pins[self._owners[FLOWS]] < 0
-        self._best: Outcome | None = None
-        self._mates = []
+    def __init__(self, lines: Lines, goal: float, budget: Budget, rng: Generator) -> None:
+        """`goal` is a cost that no plan can beat."""
+        self._lines, self._goal, self._budget, self._rng = lines, goal, budget, rng
+        self._annealer, self._splitter = Annealer(lines, rng), Splitter(lines, rng)
+        self._best: Outcome
+        self._mates: deque[Ints] = deque(maxlen=6)
+        self._idle_rounds = 0
 
-    def run(self, start):
-        lines, budget = self._lines, self._budget
-        plans = fresh_plans(lines, budget, self._annealer.top_fine)
-        trials = [(plan, Climate(CFG['heat']/2, fine=0.3)) for plan in plans]
-        if start is not None:
-            trials.insert(0, (start, Climate(0.01)))
-        race = budget.share(0.25)
-        current = None
-        for i, (plan, climate) in enumerate(trials):
-            outcome = self._anneal(plan, climate, TRIAL_SWEEPS, race.share(1 / (len(trials) - i)))
-            self._mates.append(outcome)
-            if CFG['log']: print('trial', outcome.cost/CFG['log'], budget.used)
-            if current is None or outcome.beats(current):
-                current = outcome
-        sweeps = budget.remaining / max(1e-9, self._annealer.sweep_seconds)
-        outcome = self._anneal(current.plan, Climate(CFG["heat"]), min(1000, lines.preference_count), budget.share(0.95 if sweeps < 100 else CFG['main']))
-        if CFG['log']: print('main', outcome.cost/CFG['log'], budget.used, sweeps)
-        if outcome.beats(current):
-            current = outcome
-        ops = [dict(b=self._breathe, r=self._reheat, c=self._cross)[o] for o in CFG['ops']]
-        spent = np.zeros(len(ops)); gains = spent.copy(); n = spent.copy()
-        while not budget.exhausted and self._best.cost > self._bound and n.sum() < lines.preference_count**2 / 50:
-            i = spent.argmin(); t = budget.used
-            outcome = ops[i](current)
-            spent[i] += budget.used - t; n[i] += 1
-            gains[i] += max(0, current.cost - outcome.cost)
-            if outcome.beats(current, CFG['slack'] * self._rng.exponential() * budget.remaining / budget.seconds):
-                current = outcome
-        if CFG['log']: print(CFG['ops'], n, gains/CFG['log'])
+    def run(self, start: Ints | None) -> Ints:
+        leader = self._race(start)
+        if not self._best.value.keeps_limits:
+            self._meet_limits()
+            leader = self._best.plan
+        if self._finished():
+            return self._best.plan
+        if (sweeps := self._affordable_sweeps()) < FEW_SWEEPS:
+            warmth = sweeps / FEW_SWEEPS
+            cooler = Climate(
+                warmth * MAIN.flow_heat, warmth * MAIN.user_heat, fine=MAIN.fine / warmth
+            )
+            self._anneal(leader, cooler, self._at_most(MAIN_SWEEPS), self._budget)
+        else:
+            self._anneal(leader, MAIN, self._at_most(MAIN_SWEEPS), self._budget.share(MAIN_SHARE))
+        self._iterate()
         return self._best.plan
 
-    def _anneal(self, plan, climate, sweeps, budget):
-        outcome = self._annealer.run(plan, climate, sweeps, budget)
-        if self._best is None or (outcome.broken, outcome.cost) < (self._best.broken, self._best.cost):
-            self._best = outcome
-        return outcome
+    def _race(self, start: Ints | None) -> Ints:
+        """Anneal each start briefly, and return the most promising result."""
+        budget, sweeps, entrants = self._budget, self._at_most(TRIAL_SWEEPS), []
+        if start is not None:
+            outcome = self._anneal(start, POLISH, sweeps // 2, budget.share(0.15))
+            if self._finished():
+                return outcome.plan
+            entrants.append((outcome, 0.0))
+        plans = fresh_plans(self._lines, budget)
+        race = budget.share(0.3)
+        for left, plan in zip(range(len(plans), 0, -1), plans, strict=True):
+            outcome = first = self._anneal(plan, TRIAL, 0, budget)
+            if not self._finished():
+                outcome = self._anneal(plan, TRIAL, sweeps, race.share(1 / left))
+            entrants.append((outcome, max(0.0, first.value.cost - outcome.value.cost)))
+            if self._finished():
+                break
+        # After a very short trial, a plan that has fallen far has further to fall.
+        credit = CREDIT if self._affordable_sweeps() < FEW_SWEEPS else 0.0
+        return min(entrants, key=lambda e: (e[0].value[1:], e[0].value.cost - credit * e[1]))[
+            0
+        ].plan
 
-    def _between(self, low, high):
-        return float(low * (high / low) ** self._rng.random())
+    def _affordable_sweeps(self) -> float:
+        seconds = self._annealer.sweep_seconds
+        return max(1.0, self._budget.remaining / seconds) if seconds else np.inf
 
-    def _climate(self, low, high):
-        return Climate(self._between(low, high), 0.6 * self._rng.random(), self._between(0.03, 30))
+    def _meet_limits(self) -> None:
+        budget = self._budget.share(0.5)
+        for plan in cautious_plans(self._lines, self._best.plan, budget):
+            self._anneal(plan, POLISH, self._at_most(TRIAL_SWEEPS) // 2, budget.share(0.25))
+            if self._best.value.keeps_limits or budget.exhausted:
+                return
 
-    def _reheat(self, current):
-        outcome = self._anneal(current.plan, self._climate(0.02, 0.6), int(self._between(15, 300)), self._budget)
-        self._mates = [*self._mates[-5:], outcome]
-        return outcome
+    def _iterate(self) -> None:
+        disturbances: list[Callable[[Ints], Outcome]] = [self._breathe, self._cross, self._reheat]
+        shares, seconds = np.array(SHARES), np.zeros(len(disturbances))
+        patience = min(MOST_IDLE_ROUNDS, 5 + self._lines.preference_count**2 // 50)
+        current = self._best
+        while self._idle_rounds < patience and not self._finished():
+            turn, began = int(np.argmin(seconds / shares)), self._budget.used
+            self._idle_rounds += 1
+            outcome = disturbances[turn](current.plan)
+            seconds[turn] += self._budget.used - began
+            away = self._idle_rounds % ROUNDS_AWAY
+            slack = SLACK_PER_IDLE_ROUND * away * self._rng.exponential()
+            if not away:
+                current = self._best
+            elif outcome.value.beats(current.value, slack):
+                current = outcome
 
-    def _cross(self, current):
+    def _breathe(self, plan: Ints) -> Outcome:
+        spare = int(self._between(1, min(SPARE_GROUPS, self._lines.group_count) + 1))
+        plan, founders = self._splitter.seed(plan, spare)
+        climate, run = self._climate(0.003, 0.08), self._annealer.run
+        # Founders sit still at first, or they would go back before anyone has joined them.
+        plan = run(plan, climate, 2, self._budget, spare, founders).plan
+        return self._shrink(run(plan, climate, 4, self._budget, spare).plan, climate)
+
+    def _cross(self, plan: Ints) -> Outcome:
         mate = self._mates[self._rng.integers(len(self._mates))]
-        K = self._lines.group_count
-        plan = np.unique(current.plan * K + mate.plan, return_inverse=True)[1] + K
-        return self._settle(self._lines.pinned(plan), self._climate(0.005, 0.08))
+        return self._shrink(self._splitter.refine(plan, mate), self._climate(0.003, 0.08))
 
-    def _settle(self, plan, climate):
+    def _reheat(self, plan: Ints) -> Outcome:
+        sweeps = self._at_most(int(self._between(15, 300)))
+        return self._anneal(plan, self._climate(0.02, 1.0), sweeps, self._budget)
+
+    def _shrink(self, plan: Ints, climate: Climate) -> Outcome:
         lines = self._lines
-        plan = merge(lines, plan, self._budget, lines.group_count, lines.group_cost, self._annealer.top_fine)
-        return self._anneal(plan, climate, 10, self._budget)
+        plan = merge(lines, plan, self._budget, lines.group_count, lines.group_cost)
+        return self._note(self._annealer.run(plan, climate, 10, self._budget))
 
-    def _breathe(self, current):
-        lines, rng = self._lines, self._rng
-        spare = int(self._between(1, min(SPARE_GROUPS, lines.group_count) + 1))
-        plan, seeds = current.plan.copy(), []
-        for group in range(lines.group_count, lines.group_count + spare):
-            side = int(rng.integers(2))
-            span = lines.span(side)
-            odds = np.cumsum(np.sqrt(self._annealer.traffic[span]))
-            line = span.start + int(np.searchsorted(odds, rng.random() * odds[-1]))
-            chosen = self._owners[side] == line
-            kind = rng.integers(3)
-            if kind:
-                within = plan == rng.choice(plan[chosen])
-                chosen &= within
-            if kind == 2 or (side == USERS and not lines.overlap):
-                partners = np.zeros(len(lines.weights), np.bool_)
-                partners[self._owners[1 - side][chosen]] = True
-                chosen = partners[self._owners[1 - side]] & (within if kind else True)
-            else:
-                seeds.append(line)
-            plan[chosen & self._free] = group
-        climate = self._climate(0.005, 0.08)
-        grown = self._annealer.run(plan, climate, 2, self._budget, spare, np.array(seeds, np.int64))
-        grown = self._annealer.run(grown.plan, climate, 4, self._budget, spare)
-        return self._settle(grown.plan, climate)
+    def _anneal(self, plan: Ints, climate: Climate, sweeps: int, budget: Budget) -> Outcome:
+        outcome = self._annealer.run(plan, climate, sweeps, budget)
+        if not self._mates:
+            self._best = outcome
+        self._mates.append(outcome.plan)
+        return self._note(outcome)
+
+    def _note(self, outcome: Outcome) -> Outcome:
+        if outcome.value.beats(self._best.value):
+            self._best, self._idle_rounds = outcome, 0
+        return outcome
+
+    def _finished(self) -> bool:
+        best = self._best.value
+        return self._budget.exhausted or (
+            best.keeps_limits and best.cost <= self._goal * (1 + ROUNDING)
+        )
+
+    def _at_most(self, sweeps: int) -> int:
+        """Small inputs need few sweeps."""
+        return min(sweeps, 10 + self._lines.preference_count)
+
+    def _climate(self, coldest: float, hottest: float) -> Climate:
+        heats = self._between(coldest, hottest), self._between(coldest, hottest)
+        tilt, leap_percent = 0.6 * self._rng.random(), int(self._rng.integers(50))
+        return Climate(*heats, tilt, self._between(0.03, 100), leap_percent)
+
+    def _between(self, low: float, high: float) -> float:
+        """Log-uniform."""
+        return float(low * (high / low) ** self._rng.random())

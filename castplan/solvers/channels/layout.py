@@ -6,23 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from castplan.solvers.arrays import Floats, Ints
+from castplan.solvers.channels.cost import Evaluation
 from castplan.solvers.channels.lines import FLOWS, USERS, Lines
-from castplan.solvers.kernel import kernel
-import numba
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)
+from castplan.solvers.kernel import inner, kernel
 
-Shorts = NDArray[np.int32]
 GROUP, USES = 0, 1
 ANY, SOLE = 0, 1
-EXCESS_WEIGHT = 8
+FINES_PER_RATE_LIMIT = 8
 
 
 class Layout(NamedTuple):
-    served: Shorts
+    served: NDArray[np.int32]
     """The group of each entry."""
     slots: Ints
     """Line `v` is in the groups `memberships[slots[v, 0]:slots[v, 1], GROUP]`."""
-    memberships: Shorts
+    memberships: NDArray[np.int32]
     """A group, and how many of the line's entries it serves."""
     masks: Ints
     """By line and word, a bit for each group it is in (ANY) and is in for one entry only (SOLE)."""
@@ -58,7 +56,7 @@ def _fill(lines: Lines, layout: Layout, plan: Ints) -> None:
             _attach(lines, layout, flow, entry, plan[entry])
 
 
-@kernel
+@inner
 def serve(lines: Lines, layout: Layout, line: int, entry: int, group: int) -> None:
     """Move one preference, an entry of `line`, to `group`."""
     old = layout.served[entry]
@@ -68,7 +66,7 @@ def serve(lines: Lines, layout: Layout, line: int, entry: int, group: int) -> No
     _attach(lines, layout, line, entry, group)
 
 
-@kernel
+@inner
 def _attach(lines: Lines, layout: Layout, line: int, entry: int, group: int) -> None:
     layout.served[entry] = layout.served[lines.twins[entry]] = group
     layout.sizes[group] += 1
@@ -76,7 +74,7 @@ def _attach(lines: Lines, layout: Layout, line: int, entry: int, group: int) -> 
     _count(lines, layout, lines.partners[entry], group, 1)
 
 
-@kernel
+@inner
 def _count(lines: Lines, layout: Layout, line: int, group: int, change: int) -> None:
     """Note that `group` serves one entry of `line` more, or one fewer."""
     memberships, side = layout.memberships, int(line >= lines.flow_count)
@@ -102,36 +100,32 @@ def _count(lines: Lines, layout: Layout, line: int, group: int, change: int) -> 
         layout.totals[side, group] -= lines.weights[line]
 
 
-@kernel
+@inner
 def overload(lines: Lines, rate: float) -> float:
-    """How badly a group of this rate breaks the limit: 0, or from 1 upward."""
-    if rate <= lines.max_group_rate * (1 + 1e-10):
-        return 0.0
-    return 1 + EXCESS_WEIGHT * (rate - lines.max_group_rate) / (lines.max_group_rate or 1.0)
+    """How many fines a group of this rate pays."""
+    return FINES_PER_RATE_LIMIT * max(0.0, rate - lines.rate_limit) / (lines.rate_limit or 1.0)
+
+
+def measure(lines: Lines, layout: Layout) -> Evaluation:
+    """Also sums the totals afresh, so that rounding does not build up."""
+    cost, excess_joins, excess_rate = _measure(lines, layout)
+    return Evaluation(cost, 0, round(excess_joins), excess_rate)
 
 
 @kernel
-def measure(lines: Lines, layout: Layout) -> tuple[float, float, float]:
-    """The cost, how many users and groups break a limit, and how badly they do in all.
-
-    Sums the totals afresh, so that rounding does not build up.
-    """
+def _measure(lines: Lines, layout: Layout) -> tuple[float, float, float]:
     for group in range(lines.group_count):
         layout.totals[FLOWS, group] = 0.0
         layout.totals[USERS, group] = lines.send_weight
-    cost = broken = breach = 0.0
+    cost = excess_joins = excess_rate = 0.0
     for line in range(len(lines.weights)):
         first, end = layout.slots[line, 0], layout.slots[line, 1]
-        if end - first > lines.limits[line]:
-            broken += lines.copies[line]
-            breach += lines.copies[line] * (end - first - lines.limits[line])
+        excess_joins += lines.copies[line] * max(0, end - first - lines.limits[line])
         for slot in range(first, end):
             group = layout.memberships[slot, GROUP]
             layout.totals[int(line >= lines.flow_count), group] += lines.weights[line]
     for group in range(lines.group_count):
         if layout.sizes[group]:
             cost += layout.totals[FLOWS, group] * layout.totals[USERS, group] + lines.group_cost
-            badness = overload(lines, layout.totals[FLOWS, group])
-            broken += badness > 0
-            breach += badness
-    return cost, broken, breach
+            excess_rate += max(0.0, layout.totals[FLOWS, group] - lines.rate_limit)
+    return cost, excess_joins, excess_rate

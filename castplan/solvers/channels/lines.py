@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from castplan.solvers.arrays import Floats, Ints
+from castplan.solvers.channels.cost import ROUNDING
 from castplan.solvers.channels.problem import ChannelProblem
 
 FLOWS, USERS = 0, 1
@@ -28,7 +29,10 @@ class Lines(NamedTuple):
     group_count: int
     send_weight: float
     group_cost: float
-    max_group_rate: float
+    rate_limit: float
+    """`max_group_rate`, with room for rounding."""
+    dearest: float
+    """Far more than any plan costs."""
     overlap: bool
     limited: bool
     """There are pins or user limits."""
@@ -55,8 +59,14 @@ class Lines(NamedTuple):
     def owners(self, side: int) -> Ints:
         """The flow line or the user line of each preference."""
         if side == FLOWS:
-            return np.repeat(np.arange(self.flow_count), np.diff(self.starts[: self.flow_count + 1]))
+            return np.repeat(
+                np.arange(self.flow_count), np.diff(self.starts[: self.flow_count + 1])
+            )
         return self.partners[: self.preference_count]
+
+    def traffic(self) -> Floats:
+        """What delivering just the wanted entries of each line costs."""
+        return self.weights * np.add.reduceat(self.weights[self.partners], self.starts[:-1])
 
     def pinned(self, plan: Ints) -> Ints:
         """`plan` with every pinned flow in its group."""
@@ -67,14 +77,19 @@ class Lines(NamedTuple):
 class Folding:
     """Translates between a problem and its lines, which also number the groups densely."""
 
-    def __init__(self, problem: ChannelProblem, fold_users: bool = True) -> None:
+    def __init__(self, problem: ChannelProblem, unfolded: int | None = None) -> None:
+        """The side `unfolded`, if given, keeps a line for each flow or user."""
         pins = np.full(problem.flow_count, -1) if problem.pins is None else problem.pins
         limits = problem.user_limits
         limits = np.full(problem.user_count, UNLIMITED) if limits is None else limits
         flows, users = problem.wanted, problem.wanted_by
         flow_kinds = _split_heavy(_kinds(flows, users, pins), problem)
+        if unfolded == FLOWS:
+            flow_kinds = np.arange(problem.flow_count)
         first_flows, flow_lines = _first_and_number(flow_kinds)
-        user_kinds = _kinds(users, flows, limits) if fold_users else np.arange(problem.user_count)
+        user_kinds = (
+            np.arange(problem.user_count) if unfolded == USERS else _kinds(users, flows, limits)
+        )
         first_users, user_lines = _first_and_number(user_kinds)
         flow_count, user_count = len(first_flows), len(first_users)
 
@@ -86,19 +101,24 @@ class Folding:
         rows, columns = np.divmod(keys[self._examples], user_count)
         columns += flow_count
 
-        useful = flow_count + user_count * (problem.user_limits is not None and problem.overlap)
+        # A group for each flow reaches the floor, unless users may not join so many.
+        useful = flow_count
+        if unfolded == USERS or problem.user_limits is not None:
+            useful = max(useful, len(rows))
         self._groups = _group_numbers(problem, pins, useful)
         line_pins = np.where(pins < 0, -1, np.searchsorted(self._groups, pins))[first_flows]
         copies = np.bincount(user_lines).astype(np.float64)
-        by_user = np.argsort(columns, kind="stable")
+        by_user = np.sort(columns * len(rows) + np.arange(len(rows))) % len(rows)
         twins = np.concatenate([by_user, by_user])
         twins[by_user] = np.arange(len(rows), 2 * len(rows))
+        audience = problem.send_weight + problem.delivery_weight * problem.user_count
         self.lines = Lines(
             flow_count,
             len(self._groups),
             float(problem.send_weight),
             float(problem.group_cost),
-            float(problem.max_group_rate),
+            problem.max_group_rate * (1 + ROUNDING),
+            float(1000 * (problem.rates.sum() * audience + problem.group_cost)) or 1.0,
             bool(problem.overlap),
             limited=bool(pins.max() >= 0 or limits.min() < len(self._groups)),
             starts=np.append(0, np.cumsum(np.bincount(np.concatenate([rows, columns])))),
@@ -137,7 +157,9 @@ def _split_heavy(kinds: Ints, problem: ChannelProblem) -> Ints:
 
 def _first_and_number(values: Ints) -> tuple[Ints, Ints]:
     """Where each distinct value first occurs, and each element's rank among them."""
-    _, first, numbers = np.unique(values, return_index=True, return_inverse=True)
+    distinct, numbers = np.unique(values, return_inverse=True)
+    first = np.full(len(distinct), len(values))
+    np.minimum.at(first, numbers, np.arange(len(values)))
     return first, numbers
 
 

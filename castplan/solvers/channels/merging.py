@@ -12,8 +12,9 @@ import numpy as np
 from castplan.solvers.arrays import Bools, Floats, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.channels.cost import distinct_pairs
-from castplan.solvers.channels.layout import kernel, overload
+from castplan.solvers.channels.layout import overload
 from castplan.solvers.channels.lines import FLOWS, USERS, Lines
+from castplan.solvers.kernel import inner, kernel
 
 END = -1
 CALL_STEPS = 20_000
@@ -41,15 +42,15 @@ class Clusters(NamedTuple):
     prices: Floats
 
 
-def merge(
-    lines: Lines, plan: Ints, budget: Budget, most: int, worth: float, fine: float = 0.0
-) -> Ints:
+def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> Ints:
     """Merge the groups of `plan` down to `most`, and on while a merge costs less than `worth`.
 
-    `plan` may number its groups beyond `lines.group_count`; the result does not. `fine` is the
-    price of overload.
+    `plan` may number its groups beyond `lines.group_count`; the result does not. Merges that
+    break the rate limit come last.
     """
-    members, holders = distinct_pairs(np.concatenate([lines.owners(FLOWS), lines.owners(USERS)]), np.tile(plan, 2))
+    members, holders = distinct_pairs(
+        np.concatenate([lines.owners(FLOWS), lines.owners(USERS)]), np.tile(plan, 2)
+    )
     sizes = np.bincount(holders)
     count, ends = len(sizes), np.cumsum(np.bincount(members))
     following = np.arange(1, len(members) + 1)
@@ -73,11 +74,11 @@ def merge(
         partners=np.full(count, END),
         prices=np.full(count, -np.inf),
     )
-    steps = _merge_greedily(lines, clusters, most, float(worth), float(fine))
+    steps = _merge_greedily(lines, clusters, most, float(worth))
     roots = clusters.parents
     while np.any(roots[roots] != roots):
         roots = roots[roots]
-    budget.spend(CALL_STEPS + steps / 3 + 8 * len(plan))
+    budget.spend(CALL_STEPS + steps * 0.6 + 8 * len(plan))
     survivors = np.flatnonzero((roots == np.arange(count)) & (sizes > 0))
     beyond = survivors[survivors >= lines.group_count]
     unused = np.ones(lines.group_count, np.bool_)
@@ -95,7 +96,7 @@ def merge_steps(lines: Lines, side: int) -> float:
 
 
 @kernel
-def _merge_greedily(lines: Lines, clusters: Clusters, most: int, worth: float, fine: float) -> int:
+def _merge_greedily(lines: Lines, clusters: Clusters, most: int, worth: float) -> int:
     alive, partners = clusters.alive, clusters.partners
     left, steps, cheapest = len(alive), 0, alive[0]
     while left > 1 and (left > most or clusters.prices[cheapest] < worth):
@@ -113,11 +114,11 @@ def _merge_greedily(lines: Lines, clusters: Clusters, most: int, worth: float, f
         elif clusters.prices[cheapest] == np.inf:
             break
         steps += _tally_shared(lines, clusters, cheapest) + left
-        cheapest = _reprice(lines, clusters, cheapest, left, fine)
+        cheapest = _reprice(lines, clusters, cheapest, left)
     return steps
 
 
-@kernel
+@inner
 def _absorb(lines: Lines, clusters: Clusters, keeper: int, absorbed: int) -> None:
     holders, link = clusters.holders, clusters.first[absorbed]
     clusters.parents[absorbed] = keeper
@@ -138,10 +139,11 @@ def _absorb(lines: Lines, clusters: Clusters, keeper: int, absorbed: int) -> Non
         link = after
 
 
-@kernel
+@inner
 def _tally_shared(lines: Lines, clusters: Clusters, cluster: int) -> int:
     steps, link = 0, clusters.first[cluster]
-    clusters.shared[:] = 0.0
+    for other in range(len(clusters.parents)):
+        clusters.shared[FLOWS, other] = clusters.shared[USERS, other] = 0.0
     while link != END:
         line = clusters.link_lines[link]
         side, weight = int(line >= lines.flow_count), lines.weights[line]
@@ -152,8 +154,8 @@ def _tally_shared(lines: Lines, clusters: Clusters, cluster: int) -> int:
     return steps
 
 
-@kernel
-def _reprice(lines: Lines, clusters: Clusters, cluster: int, left: int, fine: float) -> int:
+@inner
+def _reprice(lines: Lines, clusters: Clusters, cluster: int, left: int) -> int:
     """Price merging `cluster` with each other one. Returns the one whose price is now lowest."""
     totals, prices = clusters.totals, clusters.prices
     rate, audience = totals[FLOWS, cluster], totals[USERS, cluster]
@@ -171,15 +173,16 @@ def _reprice(lines: Lines, clusters: Clusters, cluster: int, left: int, fine: fl
             + (other_rate - both_rate) * (audience - both_audience)
             - both_rate * both_audience
         )
-        if fine:
+        if lines.rate_limit < np.inf:
             before = overload(lines, rate) + overload(lines, other_rate)
-            price += fine * (overload(lines, rate + other_rate - both_rate) - before)
+            price += lines.dearest * (overload(lines, rate + other_rate - both_rate) - before)
         if clusters.anchored[cluster] and clusters.anchored[other]:
             price = np.inf
-        if cost <= other_rate * totals[USERS, other]:
-            if price < least:
-                least, partner = price, other
-        elif price < prices[other]:
+        # Which of the two is lighter is a coin toss, so it is kept out of the branches.
+        lighter = cost <= other_rate * totals[USERS, other]
+        if max(price, -np.inf if lighter else np.inf) < least:
+            least, partner = price, other
+        if max(price, np.inf if lighter else -np.inf) < prices[other]:
             prices[other], clusters.partners[other] = price, cluster
         if prices[other] < lowest:
             lowest, cheapest = prices[other], other
