@@ -36,9 +36,14 @@ def spread(
     return distance, up, origin
 
 
+def paths_from_any(wiring: Wiring, weights: Floats, origins: Ints) -> tuple[Floats, Ints, Ints]:
+    """The Voronoi regions of the origins."""
+    closed = np.zeros(wiring.node_count, np.bool_)
+    return spread(wiring, weights, origins, np.zeros(len(origins)), closed)
+
+
 def paths_from(wiring: Wiring, weights: Floats, root: int) -> tuple[Floats, Ints]:
-    closed = np.zeros(len(wiring.starts) - 1, np.bool_)
-    return spread(wiring, weights, np.array([root], np.int64), np.zeros(1), closed)[:2]
+    return paths_from_any(wiring, weights, np.array([root], np.int64))[:2]
 
 
 @kernel
