@@ -1,0 +1,55 @@
+"""A plan from a file of records, a file of events or a running daemon."""
+
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import orjson
+
+from castplan.daemon import questions
+from castplan.daemon.errors import UsageError
+from castplan.daemon.exporters.plan import Plan
+from castplan.daemon.exporters.record_files import fold_records, has_records
+from castplan.daemon.files import load_engine, open_input
+from castplan.daemon.importers.choices import Choices
+from castplan.daemon.importers.reading import Reading, UnreadableError
+from castplan.daemon.importers.snapshot import Snapshot
+from castplan.daemon.importers.text import decode
+
+
+def from_daemon(daemon: questions.Daemon, with_inputs: bool) -> Plan:
+    tables = fold_records(daemon.client.get(daemon.route("records")).decode())
+    inputs = None
+    if with_inputs:
+        inputs = _snapshot(map(orjson.loads, daemon.client.dump(daemon.network).splitlines()))
+    return Plan.from_records(daemon.network, tables[daemon.network], inputs)
+
+
+def from_file(
+    path: str, network: str | None, overrides: Sequence[str] | None, seconds: float
+) -> tuple[Plan, int]:
+    """Also returns how many events were rejected."""
+    with open_input(path, progress=False) as stream:
+        data = stream.read()
+    try:
+        text = decode(data, Reading(path, Choices(encoding="utf-8"), Snapshot()))
+    except UnreadableError:
+        # The reader of events names each damaged line.
+        text = ""
+    if has_records(text):
+        if overrides:
+            raise UsageError("--set is for events; records are a finished plan")
+        tables = fold_records(text)
+        name = questions.choose_network(tables, network)
+        return Plan.from_records(name, tables[name]), 0
+    loaded = load_engine(path, content=io.BytesIO(data))
+    engine, name, rejected = questions.solve(*loaded, network, overrides, seconds)
+    records = {key.partition("/")[2]: orjson.loads(v or "") for key, v in engine.records(name)}
+    return Plan.from_records(name, records, _snapshot(engine.dump(name))), rejected
+
+
+def _snapshot(dump: Iterable[Mapping[str, Any]]) -> Snapshot:
+    snapshot = Snapshot()
+    for event in dump:
+        snapshot.add(event)
+    return snapshot

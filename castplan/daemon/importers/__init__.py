@@ -1,0 +1,1 @@
+"""Operators' files in, events out. Every reader fills a `Snapshot`; `changes` writes the events."""

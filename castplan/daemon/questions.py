@@ -1,0 +1,141 @@
+"""What `explain`, `what-if`, `sweep` and `export` share: where the plan comes from.
+
+A file is solved by counted work, not by the clock, so every command sees the same plan for it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+from urllib.parse import quote
+
+import typer
+
+from castplan.daemon.errors import UsageError
+from castplan.daemon.files import load_engine
+from castplan.daemon.overrides import parse_overrides
+from castplan.daemon.settings import ClientSettings
+from castplan.solvers.method import MethodRefusedError
+
+if TYPE_CHECKING:
+    from castplan.daemon.http.client import DaemonClient
+    from castplan.handlers.engine import Engine
+
+DEFAULT_SECONDS = 10.0
+
+SourceArgument = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[FILE]",
+        help="Events to solve; - for standard input. Without it, the daemon at --url is asked.",
+    ),
+]
+NetworkOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Needed if there are several.")
+]
+SolveOption = Annotated[
+    float,
+    typer.Option(
+        "--time-limit",
+        min=0,
+        max=1e6,
+        metavar="SECONDS",
+        help="Work for solving FILE, in about these seconds; 0 keeps the live rules' plan.",
+    ),
+]
+LimitOption = Annotated[int, typer.Option(min=1, help="Most rows in each table.")]
+
+
+class Solved(NamedTuple):
+    engine: Engine
+    network: str
+    rejected: int
+
+
+class Daemon(NamedTuple):
+    client: DaemonClient
+    network: str
+
+    def route(self, name: str) -> str:
+        return f"/v1/networks/{quote(self.network, safe='')}/{name}"
+
+
+def open_source(
+    context: typer.Context,
+    file: str | None,
+    settings: ClientSettings,
+    network: str | None,
+    overrides: Sequence[str] | None,
+    seconds: float,
+) -> Solved | Daemon:
+    if file is not None:
+        refuse_url(context)
+        return solve(*load_engine(file), network, overrides, seconds)
+    return open_daemon(settings, network, overrides)
+
+
+def open_daemon(
+    settings: ClientSettings, network: str | None, overrides: Sequence[str] | None
+) -> Daemon:
+    if overrides:
+        raise UsageError("--set is for a FILE; a daemon's settings change by network_configured")
+    from castplan.daemon.http.client import DaemonClient
+
+    client = DaemonClient.from_settings(settings)
+    return Daemon(client, network or choose_network(client.networks(), None))
+
+
+def refuse_url(context: typer.Context) -> None:
+    if context.params["url"]:
+        raise UsageError("give FILE or --url, not both")
+
+
+def solve(
+    engine: Engine,
+    rejected: int,
+    network: str | None,
+    overrides: Sequence[str] | None,
+    seconds: float,
+) -> Solved:
+    from castplan.handlers.errors import RejectedError
+    from castplan.handlers.offline import recompute
+    from castplan.handlers.parser import check_event
+
+    name = choose_network(engine.networks, network)
+    if settings := parse_overrides(overrides):
+        try:
+            engine.apply(check_event({"type": "network_configured", "network": name, **settings}))
+        except RejectedError as error:
+            raise UsageError(f"--set {error}") from None
+        engine.close_revisions()
+    if seconds:
+        with solving():
+            list(recompute(engine, name, seconds, regardless=True))
+    return Solved(engine, name, rejected)
+
+
+@contextmanager
+def solving() -> Iterator[None]:
+    from castplan.daemon.compiling import ensure_compiled
+
+    ensure_compiled()
+    try:
+        yield
+    except MethodRefusedError as error:
+        raise UsageError(str(error)) from None
+
+
+def choose_network(names: Collection[str], wanted: str | None) -> str:
+    if wanted is not None and wanted in names:
+        return wanted
+    if wanted is None and len(names) == 1:
+        return next(iter(names))
+    if not names:
+        raise UsageError("there is no network")
+    problem = f"there is no network {wanted!r}" if wanted else "there are several networks"
+    raise UsageError(f"{problem}: give --network one of {', '.join(sorted(names)[:20])}")
+
+
+def exit_status(source: Solved | Daemon, rejected: int = 0) -> typer.Exit:
+    return typer.Exit(1 if rejected or (isinstance(source, Solved) and source.rejected) else 0)
