@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import sys
 import threading
 import uuid
 from collections import Counter, defaultdict
@@ -66,7 +67,7 @@ class Deployment:
     def __exit__(self, *_):
         for daemon in self.daemons:
             daemon.kill()
-            print(daemon.log_text()[-6000:])
+            print(daemon.log_text()[-6000:], file=sys.stderr)
         self._stack.close()
 
     def call(self, coroutine):

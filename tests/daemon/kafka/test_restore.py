@@ -17,7 +17,7 @@ pytestmark = ON_THE_BROKER
 
 EAGER_CLEANING = COMPACT | {
     "segment.ms": "100",
-    "min.cleanable.dirty.ratio": "0",
+    "min.cleanable.dirty.ratio": "0.0",
     "delete.retention.ms": "0",
 }
 
@@ -33,8 +33,6 @@ def has_empty_marker(kafka, kind):
 
 
 def test_restore_after_real_compaction(kafka):
-    for kind in ("state", "assignments"):
-        kafka.create(kind, 1, COMPACT | {"segment.ms": "100"})
     kafka.stream = event_stream(["idle", "busy"])
     daemon = kafka.start().wait_ready()
     kafka.send([event("user_added", network="gone", user="u")])
@@ -47,7 +45,6 @@ def test_restore_after_real_compaction(kafka):
     written = {message.offset for message in kafka.read("state")}
     assert daemon.stop() == 0
 
-    # The cleaner empties the last marker of a producer that has fallen silent.
     for kind in ("state", "assignments"):
         leave_an_aborted_transaction(kafka, kind)
         kafka.configure(kind, EAGER_CLEANING)
@@ -59,6 +56,7 @@ def test_restore_after_real_compaction(kafka):
         return has_empty_marker(kafka, "state") and has_empty_marker(kafka, "assignments")
 
     wait_until(is_cleaned)
+    kafka.configure("assignments", COMPACT)  # so that our own reader misses no deletion
     survivors = {m.offset for m in kafka.read("state", "read_uncommitted")}
     assert len(written - survivors) > len(written) / 3
     daemon.kill()
@@ -73,10 +71,12 @@ def test_restore_after_real_compaction(kafka):
 
 
 def leave_an_aborted_transaction(kafka, kind):
-    producer = kafka.client(AIOKafkaProducer, transactional_id=kafka.topic(f"{kind}-silent"))
+    """As a killed owner does. The cleaner empties the marker that aborts it, but keeps it."""
+    name = kafka.topic(f"{kind}-killed")
+    producer = kafka.client(AIOKafkaProducer, transactional_id=name)
     kafka.call(producer.begin_transaction())
     kafka.produce([b"aborted"] * 50, kind, producer, key=b"aborted")
-    kafka.call(producer.abort_transaction())
+    kafka.client(AIOKafkaProducer, transactional_id=name)
 
 
 def incompressible(rng, count):
