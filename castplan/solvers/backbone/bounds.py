@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from castplan.solvers.arrays import Bools, Floats, Ints
+from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.backbone.connectivity import explore
 from castplan.solvers.backbone.region import Region
 from castplan.solvers.budget import STEPS_PER_SECOND, Budget

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from castplan.solvers.arrays import Bools, Ints
-from castplan.solvers.kernel import kernel
-from castplan.solvers.backbone.inlined import inlined
+from castplan.solvers.kernel import inner, kernel
 
 
 class Exploration(NamedTuple):
@@ -96,7 +95,7 @@ def _breadth_first(
     return queued
 
 
-@inlined
+@inner
 def mark_cuts(
     starts: Ints, ends: Ints, neighbours: Ints, members: Bools, listed: Ints, descent: Descent
 ) -> None:
@@ -129,7 +128,7 @@ def mark_cuts(
         is_cut[root] = branches > 1
 
 
-@inlined
+@inner
 def _representative(merged_into: Ints, front: int) -> int:
     while merged_into[front] != front:
         merged_into[front] = merged_into[merged_into[front]]
@@ -137,7 +136,7 @@ def _representative(merged_into: Ints, front: int) -> int:
     return front
 
 
-@inlined
+@inner
 def splits(
     starts: Ints, ends: Ints, neighbours: Ints, members: Bools, node: int, fronts: Fronts
 ) -> tuple[bool, int]:

@@ -105,8 +105,8 @@ def _prune(
             # On a long chain every local test walks far, and one pass over all relays is cheaper.
             if visited >= cuts_expire:
                 find_cuts(skeleton, descent)
-                visited += skeleton.relays.count[0]
-                cuts_expire = visited + 4 * skeleton.relays.count[0]
+                visited += skeleton.relays.size[0]
+                cuts_expire = visited + 4 * skeleton.relays.size[0]
             if descent.is_cut[node]:
                 continue
             needed, reached = is_connector(skeleton, node, fronts)

@@ -11,17 +11,17 @@ import numpy as np
 from castplan.solvers.arrays import Bools, Ints
 from castplan.solvers.backbone.connectivity import Descent, Fronts, mark_cuts, splits
 from castplan.solvers.backbone.region import Region
-from castplan.solvers.backbone.inlined import inlined
+from castplan.solvers.kernel import inner
 
 FIRST_WEIGHT = 10_000
 
 
 class Bag(NamedTuple):
-    """A set of nodes, held in `items[: count[0]]` so that one can be drawn at random."""
+    """A set of nodes, held in `items[: size[0]]` so that one can be drawn at random."""
 
     items: Ints
     places: Ints
-    count: Ints
+    size: Ints
 
     @classmethod
     def of(cls, flags: Bools) -> "Bag":
@@ -66,26 +66,26 @@ def empty_cover(region: Region) -> tuple[Tally, Skeleton]:
     )
 
 
-@inlined
+@inner
 def _put(bag: Bag, node: int) -> None:
-    bag.items[bag.count[0]], bag.places[node] = node, bag.count[0]
-    bag.count[0] += 1
+    bag.items[bag.size[0]], bag.places[node] = node, bag.size[0]
+    bag.size[0] += 1
 
 
-@inlined
+@inner
 def _take(bag: Bag, node: int) -> None:
-    bag.count[0] -= 1
-    last = bag.items[bag.count[0]]
+    bag.size[0] -= 1
+    last = bag.items[bag.size[0]]
     bag.items[bag.places[node]], bag.places[last] = last, bag.places[node]
 
 
-@inlined
+@inner
 def covered_by(region: Region, node: int, link: int) -> int:
     """For `link` from `starts[node]` up to and including `starts[node + 1]`: what `node` covers."""
     return region.neighbours[link] if link < region.starts[node + 1] else node
 
 
-@inlined
+@inner
 def cover(region: Region, tally: Tally, relay: int) -> None:
     covers, sole, weight, loss, holes = tally
     for link in range(region.starts[relay], region.starts[relay + 1] + 1):
@@ -99,7 +99,7 @@ def cover(region: Region, tally: Tally, relay: int) -> None:
         sole[node] ^= relay
 
 
-@inlined
+@inner
 def uncover(region: Region, tally: Tally, relay: int) -> None:
     covers, sole, weight, loss, holes = tally
     loss[relay] = 0
@@ -113,7 +113,7 @@ def uncover(region: Region, tally: Tally, relay: int) -> None:
             loss[sole[node]] += weight[node]
 
 
-@inlined
+@inner
 def attach(region: Region, skeleton: Skeleton, relay: int) -> None:
     is_relay, starts, ends, neighbours, relays = skeleton
     for link in range(starts[relay], starts[relay + 1]):
@@ -126,7 +126,7 @@ def attach(region: Region, skeleton: Skeleton, relay: int) -> None:
     _put(relays, relay)
 
 
-@inlined
+@inner
 def detach(skeleton: Skeleton, relay: int) -> None:
     is_relay, starts, ends, neighbours, relays = skeleton
     for link in range(starts[relay], ends[relay]):
@@ -140,7 +140,7 @@ def detach(skeleton: Skeleton, relay: int) -> None:
     _take(relays, relay)
 
 
-@inlined
+@inner
 def gain(region: Region, tally: Tally, candidate: int) -> int:
     """The weight of the holes next to `candidate`."""
     total = 0
@@ -150,13 +150,13 @@ def gain(region: Region, tally: Tally, candidate: int) -> int:
     return total
 
 
-@inlined
+@inner
 def is_connector(skeleton: Skeleton, relay: int, fronts: Fronts) -> tuple[bool, int]:
     is_relay, starts, ends, neighbours, _ = skeleton
     return splits(starts, ends, neighbours, is_relay, relay, fronts)
 
 
-@inlined
+@inner
 def find_cuts(skeleton: Skeleton, descent: Descent) -> None:
     is_relay, starts, ends, neighbours, relays = skeleton
-    mark_cuts(starts, ends, neighbours, is_relay, relays.items[: relays.count[0]], descent)
+    mark_cuts(starts, ends, neighbours, is_relay, relays.items[: relays.size[0]], descent)

@@ -67,9 +67,9 @@ def _least(region: Region, costs: Ints, budget: Budget) -> Bools:
 
 def _separators(region: Region, adjacent: Bools, piece: Ints) -> list[Bools]:
     """The least sets of nodes next to `piece` that cut it off from each part of the rest."""
-    beyond = ~adjacent[piece].any(axis=0)
+    beyond: Bools = adjacent[piece].sum(axis=0) == 0
     beyond[piece] = False
-    return [adjacent[part].any(axis=0) & ~beyond for part in _pieces(region, beyond)]
+    return [(adjacent[part].sum(axis=0) > 0) & ~beyond for part in _pieces(region, beyond)]
 
 
 def _pieces(region: Region, members: Bools) -> list[Ints]:

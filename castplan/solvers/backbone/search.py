@@ -82,7 +82,7 @@ def _improve_components(
     budget: Budget,
     rng: np.random.Generator,
 ) -> int:
-    """Change `relays` in place, smallest component first so that unused time passes on; the bound."""
+    """Change `relays` and return the bound. Small components go first: unused time passes on."""
     lengths = np.diff(firsts, append=region.node_count)
     bounds = np.maximum(1, np.add.reduceat(region.fixed, firsts))
     avoidable = np.logical_or.reduceat(relays & never & ~region.fixed, firsts)

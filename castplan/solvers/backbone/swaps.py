@@ -30,8 +30,7 @@ from castplan.solvers.backbone.cover import (
 )
 from castplan.solvers.backbone.region import Region
 from castplan.solvers.budget import Budget
-from castplan.solvers.kernel import kernel
-from castplan.solvers.backbone.inlined import inlined
+from castplan.solvers.kernel import inner, kernel
 
 CANDIDATES_PER_HOLE = 50
 HOPS_FROM_HOLE = 3
@@ -65,7 +64,7 @@ class Walk:
         self._tally, self._skeleton = empty_cover(region)
         changed_at, frozen_until, spared = np.zeros((3, count), np.int64)
         self._memory = Memory(
-            rng.integers(2**62, size=1),
+            rng.integers(1, 2**62, size=1),
             changed_at,
             frozen_until,
             spared,
@@ -82,23 +81,24 @@ class Walk:
         self.step += steps
         self.size = int(np.count_nonzero(self.best))
         budget.spend(work / LINK_ENDS_PER_STEP)
-        return bool(self._tally.holes.count[0]) or self._skeleton.relays.count[0] < self.size
+        return bool(self._tally.holes.size[0]) or self._skeleton.relays.size[0] < self.size
 
 
-@inlined
+@inner
 def _roll(dice: Ints, sides: int) -> int:
-    dice[0] = dice[0] * 6364136223846793005 + 1442695040888963407
-    return int(((dice[0] >> 33) & 0x7FFFFFFF) * sides >> 31)
+    """Marsaglia's multiply-with-carry generator, which never overflows a signed integer."""
+    dice[0] = (dice[0] & 0xFFFFFFFF) * 2_083_801_278 + (dice[0] >> 32)
+    return int((dice[0] & 0xFFFFFFFF) * sides >> 32)
 
 
-@inlined
+@inner
 def _least_missed(
     region: Region, tally: Tally, skeleton: Skeleton, memory: Memory, step: int
 ) -> int:
     """The relay that can go at the least loss, the longest unchanged among equals; or -1."""
     find_cuts(skeleton, memory.descent)
     best, best_rank = -1, (True, 0, 0)
-    for place in range(skeleton.relays.count[0]):
+    for place in range(skeleton.relays.size[0]):
         relay = skeleton.relays.items[place]
         if not memory.descent.is_cut[relay] and not region.fixed[relay]:
             rank = memory.frozen_until[relay] > step, tally.loss[relay], memory.changed_at[relay]
@@ -107,11 +107,11 @@ def _least_missed(
     return best
 
 
-@inlined
+@inner
 def _best_filler(region: Region, tally: Tally, memory: Memory, step: int) -> tuple[int, int]:
     """The covered node next to a random hole that would fill the most weight, or -1; and work."""
     starts, neighbours, _, allowed = region
-    hole = tally.holes.items[_roll(memory.dice, tally.holes.count[0])]
+    hole = tally.holes.items[_roll(memory.dice, tally.holes.size[0])]
     degree = starts[hole + 1] - starts[hole]
     link = starts[hole] + _roll(memory.dice, degree)
     best, best_rank, tried, work = -1, (0, 0), 0, 0
@@ -129,7 +129,7 @@ def _best_filler(region: Region, tally: Tally, memory: Memory, step: int) -> tup
     return best, work
 
 
-@inlined
+@inner
 def _newcomer(region: Region, holes: Ints, hole_count: int, dice: Ints) -> int:
     if _roll(dice, 5) == 0:
         return _roll(dice, len(region.fixed))
@@ -140,7 +140,7 @@ def _newcomer(region: Region, holes: Ints, hole_count: int, dice: Ints) -> int:
     return node
 
 
-@inlined
+@inner
 def _replaceable(
     region: Region, tally: Tally, skeleton: Skeleton, memory: Memory, node: int
 ) -> int:
@@ -178,14 +178,14 @@ def _replaceable(
     return choices[_roll(memory.dice, count)] if count else -1
 
 
-@inlined
+@inner
 def _swap_sideways(
     region: Region, tally: Tally, skeleton: Skeleton, memory: Memory, step: int
 ) -> int:
-    node = _newcomer(region, tally.holes.items, tally.holes.count[0], memory.dice)
+    node = _newcomer(region, tally.holes.items, tally.holes.size[0], memory.dice)
     if skeleton.is_relay[node] or not tally.covers[node] or not region.allowed[node]:
         return 0
-    degree = region.starts[node + 1] - region.starts[node]
+    degree: int = region.starts[node + 1] - region.starts[node]
     relay = _replaceable(region, tally, skeleton, memory, node)
     if relay < 0:
         return 2 * degree
@@ -211,7 +211,7 @@ def _walk(
     increment: int,
     tries: int,
 ) -> int:
-    hole_count, relay_count, work = tally.holes.count, skeleton.relays.count, 0
+    hole_count, relay_count, work = tally.holes.size, skeleton.relays.size, 0
     for step in range(first_step, first_step + steps):
         if hole_count[0]:
             node, effort = _best_filler(region, tally, memory, step)

@@ -1,0 +1,88 @@
+"""`castplan caches`: the fewest nodes that must copy each group's traffic."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from castplan.daemon import method_flags as flags
+from castplan.daemon.files import FileArgument, fail, load_engine
+from castplan.daemon.tables import Format, FormatOption, print_rows
+from castplan.solvers.caches.catalog import METHODS, OrderPolicy, PathPolicy, PickPolicy, Policies
+from castplan.solvers.method import DEFAULT_METHOD, MethodRefusedError
+
+if TYPE_CHECKING:
+    from castplan.handlers.engine import Engine
+
+SECONDS_FOR_GROUPS = 3.0
+
+
+def command(
+    file: FileArgument,
+    tree: Annotated[
+        bool, typer.Option("--tree", help="Send all copies down one tree, not over any paths.")
+    ] = False,
+    together: Annotated[
+        bool, typer.Option("--together", help="Groups share capacity, instead of each having all.")
+    ] = False,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}.")
+    ] = DEFAULT_METHOD,
+    path: Annotated[
+        PathPolicy, typer.Option(help="For connect: how a destination finds its supplier.")
+    ] = Policies.path,
+    order: Annotated[
+        OrderPolicy, typer.Option(help="For connect: which destination comes next.")
+    ] = Policies.order,
+    pick: Annotated[
+        PickPolicy, typer.Option(help="For repair: which node that lacks copies comes next.")
+    ] = Policies.pick,
+    time_limit: Annotated[
+        float,
+        typer.Option(min=0, max=1e6, metavar="SECONDS", help="Counted work for each answer."),
+    ] = 1.0,
+    seed: flags.Seed = 0,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Find, for each group, the fewest nodes that must replicate for link capacities to hold."""
+    if method not in METHODS:
+        fail(f"--method: {method!r} is not one of {', '.join(METHODS)}")
+    from castplan.handlers.caches import Answer, Placer, Question, WrongAnswerError
+
+    engine, rejected = load_engine(file, seed=seed)
+    question = Question(method, Policies(path, order, pick), tree, together, time_limit, seed)
+    answers: list[Answer] = []
+    for name, network in engine.networks.items():
+        try:
+            _settle_groups(engine, name)
+            placer = Placer(network, question)
+            answers += placer.answers()
+        except MethodRefusedError as refusal:
+            fail(f"network {name}: {refusal}")
+        except WrongAnswerError as error:
+            fail(f"network {name}: {method} gave a wrong answer for {error}", status=3)
+        if overloaded := placer.overloaded_links:
+            print(
+                f"castplan: network {name}: each answer holds alone, but all at once they "
+                f"overload {overloaded} of its links; --together shares the capacity",
+                file=sys.stderr,
+            )
+    if not answers:
+        print("castplan: no group has a source node and a subscriber elsewhere", file=sys.stderr)
+    columns = [c for c in Answer.__annotations__ if c != "flows" or output is not Format.TABLE]
+    print_rows(columns, answers, output)
+    refused = any(answer["status"] == "refused" for answer in answers)
+    raise typer.Exit(2 if refused else 1 if rejected else 0)
+
+
+def _settle_groups(engine: Engine, name: str) -> None:
+    """Recompute the channels, so that the groups are those of a solved plan."""
+    from castplan.daemon.compiling import ensure_compiled
+    from castplan.handlers.tasks import run_task
+
+    if job := engine.begin_recomputation(name, "channels", SECONDS_FOR_GROUPS):
+        ensure_compiled()
+        engine.finish_recomputation(job, run_task(job.task), regardless=True)
+        engine.close_revisions()
