@@ -32,6 +32,7 @@ log = structlog.get_logger()
 
 TICK_SECONDS = 0.1
 LONGEST_BACKOFF_SECONDS = 600
+ROLLOUT_PATIENCE_SECONDS = 30
 
 
 @dataclass
@@ -146,14 +147,23 @@ class Scheduler(Observer, Collector):
             await shard.submit(NO_EVENTS)
         del self._steps[shard]
 
+    async def _let_rollout_end(self, shard: Shard, network: str) -> None:
+        """A layer builds on those before it, but a long rollout must not starve it."""
+        deadline = time.monotonic() + ROLLOUT_PATIENCE_SECONDS
+        while network in shard.rolling_out and time.monotonic() < deadline:
+            await asyncio.wait([self._next_step(shard)])
+
     async def _recompute(self, shard: Shard, network: str, backlog: _Backlog) -> None:
         try:
             await shard.acknowledge_request(network)
             backlog.events, backlog.since = 0, None
+            if network in shard.rolling_out:
+                # The layer that is rolling out will be skipped, so it stays due.
+                backlog.add(0)
             succeeded = True
             for layer in LAYERS:
-                while network in shard.rolling_out:
-                    await asyncio.wait([self._next_step(shard)])
+                if layer != LAYERS[0]:
+                    await self._let_rollout_end(shard, network)
                 succeeded &= await self._recompute_layer(shard, network, layer)
         except ShardLostError:
             return

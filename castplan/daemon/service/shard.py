@@ -146,15 +146,17 @@ class Shard:
             with self._metrics.commit_seconds.time():
                 await self._store.commit(revisions, rejections, batch)
             self._check()
+            removed = set()
             for revision in revisions:
                 if revision.summary is None:
+                    removed.add(revision.network)
                     self.summaries.pop(revision.network, None)
                 else:
                     self.summaries[revision.network] = revision.summary
+            # A network that was removed and made again starts with no history.
+            self._forget(removed & self.summaries.keys())
             self._observers.tell(methodcaller("on_commit", revisions, rejections, batch))
-            for revision in revisions:
-                if revision.network not in self.summaries:
-                    self._observers.tell(methodcaller("on_forget", revision.network))
+            self._forget(removed.difference(self.summaries))
 
     async def _settle(self) -> None:
         """Wait for the commit in flight. Cancelling the wait leaves the commit running."""
@@ -194,5 +196,8 @@ class Shard:
         self.lost.set()
         self.rolling_out = ()
         networks, self.summaries = self.summaries, {}
+        self._forget(networks)
+
+    def _forget(self, networks: Collection[str]) -> None:
         for network in networks:
             self._observers.tell(methodcaller("on_forget", network))

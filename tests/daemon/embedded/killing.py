@@ -49,11 +49,12 @@ class Producer:
             self._revision = revision
 
 
-def kill_repeatedly(daemon, kills, seed, longest_life=0.3):
+def kill_repeatedly(daemon, kills, seed, longest_life=1.0):
     """Check every plan against the acknowledged events after each restart. Returns the counts."""
     rng = random.Random(seed)
-    count = int(kills * longest_life * 4000)
+    count = int(kills * longest_life * 1500)
     producers = [Producer("keyed", seed, count, True), Producer("plain", seed + 1, count, False)]
+    adoptions = 0
     for kill in range(kills + 1):
         daemon.wait_ready()
         for producer in producers:
@@ -63,8 +64,10 @@ def kill_repeatedly(daemon, kills, seed, longest_life=0.3):
             break
         with ThreadPoolExecutor() as pool:
             posting = [pool.submit(each.post_until_cut_off, daemon) for each in producers]
-            time.sleep(rng.uniform(0, longest_life))
+            # Mostly short lives, and some long enough for a recomputation.
+            time.sleep(longest_life * rng.random() ** 3)
             daemon.kill()
+        adoptions += sum(line["outcome"] == "adopted" for line in daemon.logs("recomputed"))
         for future in posting:
             future.result()
         if kill % 4 == 3:
@@ -74,6 +77,7 @@ def kill_repeatedly(daemon, kills, seed, longest_life=0.3):
     return {
         "kills under load": kills,
         "kills while restoring": kills // 4,
+        "adoptions": adoptions,
         "events": sum(each.acknowledged for each in producers),
         "requests stored but not answered": sum(each.stored_unacknowledged for each in producers),
     }

@@ -4,9 +4,13 @@ import gzip
 import json
 import shutil
 import subprocess
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from playwright.async_api import async_playwright
 
 from castplan.daemon.http.events import MOST_EVENTS
 from tests.daemon.processes import DaemonProcess, as_lines, in_network
@@ -142,6 +146,42 @@ def test_another_site_can_neither_post_nor_read(daemon, headers):
     assert {reply.status for reply in replies} == {403}
     assert daemon.summary("forged") is None
     assert not any(name.startswith("Access-Control") for name in replies[0].headers)
+
+
+@pytest.fixture
+def other_site(tmp_path):
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+POST_AND_READ = """async ([url, body]) => {
+    await fetch(url + "/v1/events", {method: "POST", mode: "no-cors", body}).catch(() => {});
+    return fetch(url + "/v1/networks").then((reply) => reply.ok, () => false);
+}"""
+
+
+@pytest.mark.browser
+async def test_in_a_real_browser_only_the_daemons_own_page_gets_through(daemon, other_site):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not on PATH")
+    rebound = daemon.url.replace("127.0.0.1", "rebound.example")
+    rules = "MAP rebound.example 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    flags = [f"--host-resolver-rules={rules}", "--no-proxy-server"]
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=chromium, args=flags)
+        page = await browser.new_page()
+        for address, target, is_own in [
+            (other_site, daemon.url, False),
+            (f"{rebound}/healthz", rebound, False),
+            (f"{daemon.url}/healthz", daemon.url, True),
+        ]:
+            await page.goto(address)
+            can_read = await page.evaluate(POST_AND_READ, [target, json.dumps(node("browser"))])
+            assert (can_read, daemon.summary("browser") is not None) == (is_own, is_own)
 
 
 @pytest.mark.parametrize("host", ["localhost:1", "[::1]:1", "127.0.0.1", "Plans.example:1"])

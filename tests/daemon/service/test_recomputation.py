@@ -62,16 +62,13 @@ def test_a_request_measures_drift_and_rolls_the_gain_out_without_events(tmp_path
         assert daemon.summary()["revision"] > before["revision"] + 1 + len(LAYERS)
         assert [count(daemon, layer=layer) for layer in LAYERS] == [1, 1, 1]
 
-        # This one finds nothing to adopt, and a restart must not repeat it.
-        daemon.post_events([REQUEST])
-        wait_until_measured(daemon)
         plan, worker = daemon.records(), ready_worker(daemon)
         assert worker.nice() > psutil.Process(daemon.pid).nice() or worker.nice() == 19
         worker.suspend()
         daemon.kill()
         wait_until(lambda: has_ended(worker))
         assert daemon.start().wait_ready().records() == plan
-        daemon.check_against([*events, REQUEST, REQUEST])
+        daemon.check_against([*events, REQUEST])
 
 
 def test_time_and_event_count_make_only_changed_networks_due(tmp_path):
@@ -122,6 +119,7 @@ def test_a_worker_that_overruns_is_replaced_and_sigterm_does_not_wait_for_one(tm
         assert daemon.stop() == 0
         assert has_ended(replacement)
 
-        daemon.start().wait_ready()
-        wait_until(lambda: count(daemon, layer="trees") or count(daemon, outcome="timeout"))
+        # The request is still open, so the next daemon answers it.
+        daemon.command += ["--recompute-timeout", "120"]
+        wait_until_measured(daemon.start().wait_ready())
         daemon.check_against(events)

@@ -77,8 +77,8 @@ def fail_while_applying(monkeypatch):
 def fail_while_closing(monkeypatch):
     close = Network.close_revision
 
-    def half_close(network):
-        closed = close(network)
+    def half_close(network, *arguments):
+        closed = close(network, *arguments)
         if "poison" in network.topology.nodes:
             raise ZeroDivisionError
         return closed
