@@ -95,7 +95,7 @@ def _block_waste(
     traffic, shares = wanted * weights, 1 / np.bincount(cells)[cells]
     best = np.zeros(blocks[-1] + 1)
     for _ in range(ROUNDS):
-        standing = np.bincount(ranks, shares * weights)
+        standing = np.bincount(ranks, shares * weights).astype(np.float64)
         sizes = np.sqrt(rates * standing)
         level = np.bincount(blocks, sizes) / groups
         for _ in range(3):

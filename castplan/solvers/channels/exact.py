@@ -125,7 +125,8 @@ class _Enumeration:
     def _hosts(self, piece: Piece) -> list[int]:
         if (pin := int(self._lines.pins[piece.flow])) >= 0:
             return [pin]
-        used, empty = [], []
+        used: list[int] = []
+        empty: list[int] = []
         for group, (flows, users, _) in enumerate(self._groups):
             if flows >> piece.flow & 1 and not piece.users & ~users:
                 return [group]

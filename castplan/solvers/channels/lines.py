@@ -143,7 +143,7 @@ class Folding:
 def _kinds(owners: Ints, items: Ints, tags: Ints) -> Ints:
     """A 64-bit fingerprint of each owner's set of items and its tag."""
     keys = np.random.default_rng(0).bit_generator.random_raw(int(items.max()) + 2).view(np.int64)
-    prints = tags * (keys[-1] | 1)
+    prints: Ints = tags * (keys[-1] | 1)
     np.add.at(prints, owners, keys[items])
     return prints
 

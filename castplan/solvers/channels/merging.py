@@ -58,7 +58,6 @@ def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> 
     totals = np.bincount(
         (members >= lines.flow_count) * count + holders, lines.weights[members], 2 * count
     ).reshape(2, count)
-    totals[USERS] += lines.send_weight
     clusters = Clusters(
         first=np.cumsum(sizes) - sizes,
         following=following,
@@ -66,7 +65,7 @@ def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> 
         starts=np.append(0, ends[:-1]),
         ends=ends,
         holders=holders,
-        totals=totals,
+        totals=totals.astype(np.float64),
         shared=np.zeros((2, count)),
         anchored=np.isin(np.arange(count), lines.pins),
         parents=np.arange(count),
@@ -74,6 +73,7 @@ def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> 
         partners=np.full(count, END),
         prices=np.full(count, -np.inf),
     )
+    clusters.totals[USERS] += lines.send_weight
     steps = _merge_greedily(lines, clusters, most, float(worth))
     roots = clusters.parents
     while np.any(roots[roots] != roots):
@@ -92,7 +92,7 @@ def merge_steps(lines: Lines, side: int) -> float:
     """About what it takes to merge from a group for each line of `side`."""
     degrees = np.diff(lines.starts).astype(np.float64)
     own = lines.span(side)
-    return 2 * (own.stop - own.start) ** 2 + float(np.sum(degrees[lines.span(1 - side)] ** 2))
+    return float(2 * (own.stop - own.start) ** 2 + np.sum(degrees[lines.span(1 - side)] ** 2))
 
 
 @kernel
