@@ -9,7 +9,7 @@ import gc
 import os
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Annotated, BinaryIO, NoReturn
 
 import typer
@@ -64,16 +64,18 @@ def new_engine(defaults: Mapping[str, object], seed: int = 0) -> Engine:
 
 
 class EventFile:
-    def __init__(self, path: str, progress: bool = True) -> None:
+    def __init__(self, path: str, progress: bool = True, content: BinaryIO | None = None) -> None:
+        """`content` is read in place of the file, which then only gives messages their name."""
         self.rejected = 0
-        self._path, self._progress = path, progress
+        self._path = path
+        self._input = nullcontext(content) if content else open_input(path, progress)
 
     def apply_to(self, engine: Engine) -> Iterator[Event]:
         """Apply the events one at a time, yielding each that was accepted."""
         from castplan.handlers.errors import RejectedError
         from castplan.handlers.reader import read_events
 
-        with open_input(self._path, self._progress) as stream:
+        with self._input as stream:
             for line, _, event, cause in read_events(stream):
                 if event:
                     try:
@@ -89,10 +91,13 @@ class EventFile:
 
 
 def load_engine(
-    path: str, defaults: Mapping[str, object] | None = None, seed: int = 0
+    path: str,
+    defaults: Mapping[str, object] | None = None,
+    seed: int = 0,
+    content: BinaryIO | None = None,
 ) -> tuple[Engine, int]:
     """An engine with the live plan after all of a file's events, and how many were rejected."""
-    engine, file = new_engine(defaults or {}, seed), EventFile(path)
+    engine, file = new_engine(defaults or {}, seed), EventFile(path, content=content)
     for _ in file.apply_to(engine):
         pass
     engine.close_revisions()

@@ -91,7 +91,7 @@ class Engine:
         due, self._open = dict.fromkeys(self._rolling, 0) | self._open, {}
         for name, event_count in due.items():
             network = self.networks[name]
-            records, summary, moves = network.close_revision()
+            records, summary, moves = network.close_revision(event_count)
             state = self._journals[name].close(network, records) if self._journals else None
             revisions.append(Revision(name, records, summary, event_count, moves, state))
             if not network.rolling_out:
@@ -131,6 +131,10 @@ class Engine:
 
     def forget(self, name: str) -> None:
         """Drop a network from memory, publishing nothing."""
+        self._removals = [revision for revision in self._removals if revision.network != name]
+        self._drop(name)
+
+    def _drop(self, name: str) -> None:
         for table in self.networks, self._open, self._rolling, self._requested, self._journals:
             if table:
                 table.pop(name, None)
@@ -176,7 +180,7 @@ class Engine:
 
     def _remove(self, name: str) -> None:
         network, event_count = self.networks.get(name), self._open.get(name, 0) + 1
-        self.forget(name)
+        self._drop(name)
         if network and network.revision:
             *keys, summary_key = (key for key, _ in network.table.all())
             records: list[Record] = [(key, None) for key in (*reversed(keys), summary_key)]

@@ -49,12 +49,12 @@ class Network:
         self.channels.configure(self.settings)
         self.trees.configure(self.settings)
 
-    def close_revision(self) -> tuple[list[Record], Summary, dict[str, int]]:
+    def close_revision(self, events: int = 0) -> tuple[list[Record], Summary, dict[str, int]]:
         """Settle every layer. Returns the records, the summary that ends them, and the moves."""
         changes = self.topology.take_changes()
         self.backbone.settle(changes, self.settings.max_moves)
         relay_changes = self.backbone.relays.take_changes()
-        self.channels.settle()
+        self.channels.settle(events)
         self.publisher.pass_on_channels()
         self.trees.settle(changes, relay_changes)
         moves = self.publisher.publish(relay_changes)

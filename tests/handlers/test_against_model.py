@@ -33,7 +33,7 @@ def run_with_recomputations_and_restarts(seed, limits):
         if job and rng.random() < 0.5:
             before = driver.engine.records("default")
             measurement = driver.engine.finish_recomputation(job, run_task(job.task))
-            assert measurement.outcome != "invalid"
+            assert measurement.outcome != "invalid", job.task
             assert measurement.outcome == "adopted" or driver.engine.records("default") == before
             driver.send()
             job = None

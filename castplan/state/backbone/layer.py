@@ -54,6 +54,8 @@ class BackboneLayer:
         self.note_policies(near)
         if not improve:
             return
+        for relay in [node for node in (*touched[:_MOST_TRADES], *added) if node.is_relay]:
+            near.update(repair.on_cycles_through(relay))
         repair.prune(relays, near)
         for node in [*(n for n in near if n.policy == "never"), *islice(self.reluctant, _RETRIES)]:
             if node.is_relay and node.policy == "never":
@@ -61,8 +63,10 @@ class BackboneLayer:
                 self.reluctant.pop(node, None)
                 self.note_policies([node])
         candidates = dict.fromkeys([*touched, *(n for relay in added for n in relay.links)])
-        for node in islice(candidates, _MOST_TRADES):
-            repair.try_trade(relays, node)
+        waiting = list(candidates)
+        for node in islice(waiting, _MOST_TRADES):
+            if repair.try_trade(relays, node):
+                waiting += node.links
         self.note_policies(self.relays.changed)
 
     def note_policies(self, nodes: Iterable[Node]) -> None:

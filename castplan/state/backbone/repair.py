@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Collection, Iterable
-from itertools import count
+from itertools import count, islice
 
 from castplan.state.backbone.relays import Relays, dependants
 from castplan.state.components import Component
@@ -43,40 +43,65 @@ def relays_near(nodes: Iterable[Node]) -> dict[Node, None]:
     return near
 
 
-def prune(relays: Relays, suspects: Iterable[Node]) -> list[Node]:
+def prune(relays: Relays, suspects: Iterable[Node], keep: Node | None = None) -> list[Node]:
     """Drop those that are spare, reluctant and poorly linked ones first. Returns them."""
     dropped = []
     waiting = sorted(suspects, key=lambda node: (node.policy == "never", -len(node.links)))
     while waiting:
         node = waiting.pop()
-        if node.is_relay and relays.is_spare(node, _SEARCH_LIMIT):
+        if node.is_relay and node is not keep and relays.is_spare(node, _SEARCH_LIMIT):
             relays.remove(node)
             dropped.append(node)
             waiting.extend(node.adjacent_relays)
     return dropped
 
 
-def try_trade(relays: Relays, node: Node) -> None:
-    """Make `node` a relay if that frees two others."""
+def on_cycles_through(node: Node) -> dict[Node, None]:
+    """The relays on the shortest ways between a node's adjacent relays that avoid the node."""
+    if len(node.adjacent_relays) < 2:
+        return {}
+    first, *others = node.adjacent_relays
+    came_from, queue, missing = {first: first, node: node}, [first], len(others)
+    for relay in islice(queue, _SEARCH_LIMIT):
+        for other in relay.adjacent_relays:
+            if other not in came_from:
+                came_from[other] = relay
+                queue.append(other)
+                missing -= other in node.adjacent_relays
+        if not missing:
+            break
+    found = {first: None}
+    for relay in others:
+        while relay in came_from and relay not in found:
+            found[relay], relay = None, came_from[relay]
+    return found
+
+
+def try_trade(relays: Relays, node: Node) -> bool:
+    """Make `node` a relay if that frees two others, or one that has fewer links.
+
+    Relays with more links overlap more, which is what lets later changes free one.
+    """
     if node.is_relay or node.policy == "never" or not node.adjacent_relays:
-        return
-    freed = [
+        return False
+
+    def is_a_gain(freed: list[Node]) -> bool:
+        return len(freed) > 1 or any(len(relay.links) < len(node.links) for relay in freed)
+
+    suspects = [
         relay
-        for relay in relays_near(node.links)
+        for relay in relays_near(node.links) | on_cycles_through(node)
         if all(other is node or other in node.links for other in dependants(relay))
     ]
-    if len(freed) < 2:
-        return
+    if not is_a_gain(suspects):
+        return False
     relays.add(node)
-    dropped: list[Node] = []
-    for relay in sorted(freed, key=lambda relay: len(relay.adjacent_relays)):
-        if relays.is_spare(relay, _SEARCH_LIMIT):
-            relays.remove(relay)
-            dropped.append(relay)
-    if len(dropped) < 2:
+    dropped = prune(relays, suspects, keep=node)
+    if not is_a_gain(dropped):
         for relay in dropped:
             relays.add(relay)
         relays.remove(node)
+    return node.is_relay
 
 
 def try_without(relays: Relays, topology: Topology, node: Node) -> None:

@@ -6,11 +6,13 @@ are weighed exactly as `ChannelPlan.score` weighs them.
 
 import heapq
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, combinations, islice
+from operator import itemgetter
+from typing import NamedTuple
 
+from castplan.state.channels.flow_rule import memberships
 from castplan.state.channels.plan import ChannelPlan, Group
 from castplan.state.channels.user_rule import bundles, other_carrier
 from castplan.state.interests import Flow, User
@@ -19,6 +21,15 @@ Move = Callable[[], None]
 
 _TRIES = 3
 _SHORTLIST = 24
+_UNRELATED_PARTNERS = 64
+
+
+class Merge(NamedTuple):
+    harm: int
+    """1 if the result is too heavy, plus 2 if a pin has to break."""
+    price: float
+    absorbed: Group
+    absorber: Group
 
 
 def merge(plan: ChannelPlan, group: Group, into: Group) -> None:
@@ -30,19 +41,25 @@ def merge(plan: ChannelPlan, group: Group, into: Group) -> None:
                 plan.reassign(user, flow, into)
 
 
+def cheapest_merges(plan: ChannelPlan) -> list[Merge]:
+    """Merges that have no group in common, the best last."""
+    offers = [_best_merge(plan, group) for group in plan.groups] if len(plan.groups) > 1 else []
+    chosen, used = [], set[Group]()
+    for offer in sorted(offers, key=itemgetter(0, 1)):
+        if offer.absorbed not in used and offer.absorber not in used:
+            used.update((offer.absorbed, offer.absorber))
+            chosen.append(offer)
+    return chosen[::-1]
+
+
 def reduce_groups(plan: ChannelPlan) -> None:
     """Merge the cheapest pairs, as flow-based merge does, until `max_groups` holds."""
     while (surplus := len(plan.groups) - plan.settings.max_groups) > 0:
-        offers = sorted(
-            (*_best_partner(plan, group), order, group) for order, group in enumerate(plan.groups)
-        )
-        used: set[Group] = set()
+        offers = cheapest_merges(plan)
         # Prices go out of date as groups merge, so only the best few are taken from each round.
-        for _, _, partner_name, _, group in offers[: 1 + surplus // 2]:
-            partner = plan.named[partner_name]
-            if used.isdisjoint((group, partner)):
-                used.update((group, partner))
-                merge(plan, *_absorbed_first(group, partner))
+        for offer in offers[-1 - surplus // 4 :]:
+            if offer.harm == offers[-1].harm:
+                merge(plan, offer.absorbed, offer.absorber)
 
 
 def relieve_user(plan: ChannelPlan, user: User) -> None:
@@ -71,23 +88,20 @@ def _take_best(plan: ChannelPlan, moves: Iterable[Move]) -> bool:
     return best_move is not None
 
 
-def _absorbed_first(a: Group, b: Group) -> tuple[Group, Group]:
-    return (a, b) if (a.pinned_flows, len(a.users)) <= (b.pinned_flows, len(b.users)) else (b, a)
-
-
-def _merge_price(plan: ChannelPlan, a: Group, b: Group, shared_users: int) -> tuple[int, float]:
-    """How grave a limit the merge breaks, and roughly what it costs."""
-    too_heavy = a.rate + b.rate > _rate_limit(plan)
+def _offer(plan: ChannelPlan, a: Group, b: Group, shared_users: int) -> Merge:
+    if (a.pinned_flows, len(a.users)) > (b.pinned_flows, len(b.users)):
+        a, b = b, a
+    harm = 2 * bool(a.pinned_flows) + (a.rate + b.rate > _rate_limit(plan))
     extra = a.rate * (len(b.users) - shared_users) + b.rate * (len(a.users) - shared_users)
-    return 2 * bool(a.pinned_flows and b.pinned_flows) + too_heavy, extra
+    return Merge(harm, plan.settings.delivery_weight * extra - plan.settings.group_cost, a, b)
 
 
-def _best_partner(plan: ChannelPlan, group: Group) -> tuple[int, float, str]:
-    shared = Counter(chain.from_iterable(user.groups for user in group.users))
+def _best_merge(plan: ChannelPlan, group: Group) -> Merge:
+    shared = memberships(group.users)
+    partners = {**dict.fromkeys(islice(plan.groups, _UNRELATED_PARTNERS), 0), **shared}
+    del partners[group]
     return min(
-        (*_merge_price(plan, group, other, shared[other]), other.name)
-        for other in chain(shared, islice(plan.groups, 256))
-        if other is not group
+        (_offer(plan, group, *partner) for partner in partners.items()), key=itemgetter(0, 1)
     )
 
 
@@ -109,10 +123,11 @@ def _ways_out_of_a_group(plan: ChannelPlan, user: User) -> Iterator[Move]:
     if plan.settings.overlap and lightest:
         return
     # A merge is the one move that adds to nobody's count.
-    pairs = [pair for pair in combinations(smallest, 2) if not all(g.pinned_flows for g in pair)]
-    if pairs:
-        prices = [_merge_price(plan, a, b, len(a.users.keys() & b.users)) for a, b in pairs]
-        yield partial(merge, plan, *_absorbed_first(*pairs[prices.index(min(prices))]))
+    offers = [
+        _offer(plan, a, b, len(a.users.keys() & b.users)) for a, b in combinations(smallest, 2)
+    ]
+    if offers and not (best := min(offers, key=itemgetter(0, 1))).absorbed.pinned_flows:
+        yield partial(merge, plan, best.absorbed, best.absorber)
 
 
 def _move_bundle(
@@ -137,7 +152,7 @@ def _ways_to_shed_a_flow(plan: ChannelPlan, group: Group) -> Iterator[Move]:
     # First the flows that fit somewhere, and of those the ones nearest to what must go.
     flows.sort(key=lambda flow: (flow.rate > room, abs(flow.rate - excess)))
     for flow in flows[: 2 * _TRIES]:
-        shared = Counter(chain.from_iterable(user.groups for user in flow.fans))
+        shared = memberships(flow.fans)
         near = [g for g, _ in shared.most_common() if g.rate + flow.rate <= limit]
         for host in dict.fromkeys(chain(flow.groups, near[:_TRIES], emptiest[:2])):
             if host is not group:

@@ -7,6 +7,7 @@ copies for fans that would otherwise have to join. Both are priced with the true
 import math
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import nullcontext
 from itertools import chain, islice
 from operator import attrgetter, itemgetter
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from typing import NamedTuple
 from castplan.state.channels.plan import ChannelPlan, Group
 from castplan.state.interests import Flow, User
 
-MOVE_PRICE = 0.1
+MOVE_PRICE = 0.05
 """A join or leave must save this share of what an average membership costs."""
 
 _UNRELATED_GROUPS = 64
@@ -29,11 +30,17 @@ class Placement(NamedTuple):
     copies: dict[User, Group]
 
 
+class Look(NamedTuple):
+    moved: bool = False
+    wants_a_group: bool = False
+    """None is spare, but one of its own would be worth the price."""
+
+
 def place_flow(plan: ChannelPlan, flow: Flow) -> None:
     _apply(plan, flow, _cheapest(plan, flow, {}, {}, 0.0))
 
 
-def reconsider_flow(plan: ChannelPlan, flow: Flow) -> None:
+def reconsider_flow(plan: ChannelPlan, flow: Flow, price_of_a_group: float) -> Look:
     """Move a flow if that saves enough to be worth the joins and leaves."""
     settings, rate = plan.settings, flow.rate
     only_reason = {
@@ -46,15 +53,16 @@ def reconsider_flow(plan: ChannelPlan, flow: Flow) -> None:
         + (settings.group_cost if len(group.flows) == 1 else 0)
         for group in flow.groups
     )
-    price = move_price(plan)
+    price, cost = move_price(plan), plan.cost
     best = _cheapest(plan, flow, only_reason, leaving, price)
-    if best.cost + price * len(only_reason) >= current * (1 - 1e-9):
-        return
-    if not plan.has_limits:
+    staying = current * (1 - 1e-9) - price * len(only_reason)
+    if _alone(plan, flow, price) + price_of_a_group < min(best.cost, staying):
+        return Look(wants_a_group=True)
+    if best.cost >= staying:
+        return Look()
+    with plan.only_if_better() if plan.has_limits else nullcontext():
         _apply(plan, flow, best)
-        return
-    with plan.only_if_better():
-        _apply(plan, flow, best)
+    return Look(moved=plan.cost < cost)
 
 
 def move_price(plan: ChannelPlan) -> float:
@@ -72,7 +80,7 @@ def _cheapest(
     settings, rate, fans = plan.settings, flow.rate, len(flow.fans)
     sending, delivery = rate * settings.send_weight, settings.delivery_weight
     room = math.inf if settings.max_group_rate is None else settings.max_group_rate - rate
-    inside = _memberships(flow.fans)
+    inside = memberships(flow.fans)
     for group in islice(plan.groups, _UNRELATED_GROUPS):
         inside.setdefault(group, 0)
     least, home, joins, joining = math.inf, None, fans, delivery * rate + price
@@ -93,13 +101,18 @@ def _cheapest(
             copy_prices[group] = copying
         if cost < least:
             least, home, joins, joining = cost, group, fans - members, each_join
-    alone = sending + (delivery * rate + price) * fans + settings.group_cost
-    if plan.has_spare and alone < least:
+    if plan.has_spare and (alone := _alone(plan, flow, price)) < least:
         return Placement(alone, None, fans, {})
     if not settings.overlap:
         return Placement(least, home, joins, {})
     useful = {g: p for g, p in copy_prices.items() if p < joining * min(joins, inside[g])}
     return _with_copies(flow, Placement(least, home, joins, {}), useful, only_reason, joining)
+
+
+def _alone(plan: ChannelPlan, flow: Flow, price: float) -> float:
+    settings = plan.settings
+    each_fan = settings.delivery_weight * flow.rate + price
+    return settings.send_weight * flow.rate + each_fan * len(flow.fans) + settings.group_cost
 
 
 def _with_copies(
@@ -114,7 +127,7 @@ def _with_copies(
         return single
     outside = [u for u in flow.fans if home not in u.groups or only_reason.get(u) is home]
     while outside:
-        reached = _memberships(outside)
+        reached = memberships(outside)
         reached.subtract(only_reason[user] for user in outside if user in only_reason)
         saving, group = max(
             ((joining * reached[g] - price, g) for g, price in prices.items()), key=itemgetter(0)
@@ -129,7 +142,8 @@ def _with_copies(
     return Placement(cost, home, joins, copies)
 
 
-def _memberships(users: Iterable[User]) -> Counter[Group]:
+def memberships(users: Iterable[User]) -> Counter[Group]:
+    """How many of the users each group has."""
     return Counter(chain.from_iterable(map(_groups_of, users)))
 
 

@@ -10,23 +10,18 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import TypeVar
 
-from castplan.solvers.method import DEFAULT_METHOD
 from castplan.state.channels import conform
 from castplan.state.channels.catalog import FLOW_RULES, PREFERENCE_RULES, USER_RULES
-from castplan.state.channels.flow_rule import place_flow, reconsider_flow
+from castplan.state.channels.flow_rule import place_flow
 from castplan.state.channels.plan import ChannelPlan, Group
 from castplan.state.channels.rollout import ChannelRollout
-from castplan.state.channels.user_rule import reconsider_user
+from castplan.state.channels.upkeep import CHEAP_SIZE, PATIENCE, Upkeep
 from castplan.state.interests import UNLIMITED, Flow, User
 from castplan.state.layer import Proof
 from castplan.state.records import listed_size
 from castplan.state.settings import Settings
 from castplan.state.topology import Topology
 
-# A second look costs as much as the flow has fans, or the user wants. Taking it only after this
-# share of them has changed keeps the work per event constant.
-_FLOW_PATIENCE = 0.5
-_USER_PATIENCE = 0.5
 _RETRIES = 4
 
 Queued = TypeVar("Queued", User, Group)
@@ -41,13 +36,12 @@ class ChannelLayer:
         self.misplaced: dict[Flow, None] = {}
         """Pinned flows that are elsewhere, because `max_groups` leaves no room for their group."""
         self.flow_count = self.preference_count = self.id_bytes = self.version = 0
+        self.upkeep = Upkeep(self.plan, self.flows)
         self.proof = Proof()
         self.rollout: ChannelRollout | None = None
         self.planning = True
         """Off while a stored network loads, whose plan comes from its records."""
         self._topology = topology
-        self._flows_due: dict[Flow, None] = {}
-        self._users_due: dict[User, None] = {}
         self._limits_changed = False
         self._use_rules(settings)
 
@@ -71,7 +65,7 @@ class ChannelLayer:
                 self._release_all(flow)
                 place_flow(plan, flow)
         if settings.max_groups > before.max_groups or _prices(settings) != _prices(before):
-            self._flows_due = dict.fromkeys(sorted(self.flows.values(), key=_waste, reverse=True))
+            self.upkeep.look_at_all_flows()
 
     def set_flow(
         self, name: str, rate: float, source: str | None, pin: str | None, users: Iterable[str]
@@ -83,7 +77,7 @@ class ChannelLayer:
             self.flow_count += 1
             self.id_bytes += listed_size(name)
         elif rate != flow.rate or pin != flow.pin:
-            self._flows_due[flow] = None
+            self.upkeep.flows_due[flow] = None
         plan.set_rate(flow, rate)
         flow.source = self._topology.move_tenant(flow.source, source)
         plan.changed_groups.update(dict.fromkeys(flow.groups))
@@ -149,13 +143,13 @@ class ChannelLayer:
         if carried:
             self._user_rule(self.plan, user, carried)
             user.changes = 0
-            self._users_due.pop(user, None)
+            self.upkeep.users_due.pop(user, None)
 
     def remove_user(self, name: str) -> None:
         if user := self.users.pop(name, None):
             for flow in list(user.wants):
                 self.forgo(user, flow)
-            self._users_due.pop(user, None)
+            self.upkeep.users_due.pop(user, None)
             self.plan.set_limit(user, UNLIMITED)
             self.seat(user, None, 1.0)
 
@@ -180,36 +174,29 @@ class ChannelLayer:
             if not flow.exists:
                 del self.flows[flow.name]
 
-    def settle(self) -> None:
+    def settle(self, events: int) -> None:
         """Improve near what changed, take a rollout's next step, and meet the limits."""
-        plan = self.plan
         if self.rollout:
             # Second looks wait: they would undo the steps that only pay once all are taken.
             if self.rollout.advance():
                 self.rollout = None
         else:
-            if plan.settings.flow_rule == DEFAULT_METHOD:
-                for flow in self._flows_due:
-                    flow.changes = 0
-                    if flow.groups and not flow.pin:
-                        reconsider_flow(plan, flow)
-            if plan.settings.user_rule == plan.settings.preference_rule == DEFAULT_METHOD:
-                for user in self._users_due:
-                    user.changes = 0
-                    reconsider_user(plan, user)
-            self.forget_second_looks()
+            self.upkeep.run(events)
         self.conform()
 
     def conform(self) -> None:
-        plan, everything = self.plan, self._limits_changed
-        self._limits_changed = False
+        plan, pinned = self.plan, list(self.misplaced)
         self._honour_pins()
         if len(plan.groups) > plan.settings.max_groups:
-            pinned = [flow for g in plan.groups if g.pinned_flows for flow in g.flows if flow.pin]
+            pinned += [flow for g in plan.groups if g.pinned_flows for flow in g.flows if flow.pin]
             conform.reduce_groups(plan)
-            self.note_misplaced(pinned)
-        if not plan.crowded and not plan.heavy:
-            return
+        if plan.crowded or plan.heavy:
+            self._relieve(everything=self._limits_changed)
+        self._limits_changed = False
+        self.note_misplaced(pinned)
+
+    def _relieve(self, everything: bool) -> None:
+        plan = self.plan
         # What could not be repaired before is tried again a few at a time, in turn.
         users = [self.users.get(name) for name in plan.changed_users]
         for user in [*users, *islice(plan.crowded, None if everything else _RETRIES)]:
@@ -225,9 +212,8 @@ class ChannelLayer:
         for flow in flows:
             if flow.pin and any(group.name != flow.pin for group in flow.groups):
                 self.misplaced[flow] = None
-
-    def forget_second_looks(self) -> None:
-        self._flows_due, self._users_due = {}, {}
+            else:
+                self.misplaced.pop(flow, None)
 
     def end_rollout(self) -> None:
         self.rollout = None
@@ -253,11 +239,11 @@ class ChannelLayer:
     def _note_change(self, user: User, flow: Flow) -> None:
         self.version += 1
         flow.changes += 1
-        if flow.changes > _FLOW_PATIENCE * len(flow.fans):
-            self._flows_due[flow] = None
+        if flow.changes > PATIENCE * (len(flow.fans) - CHEAP_SIZE):
+            self.upkeep.flows_due[flow] = None
         user.changes += 1
-        if user.changes > _USER_PATIENCE * len(user.wants):
-            self._users_due[user] = None
+        if user.changes > PATIENCE * (len(user.wants) - CHEAP_SIZE):
+            self.upkeep.users_due[user] = None
 
     def _place(self, flow: Flow, user: User | None = None) -> None:
         """Serve a flow that is pinned or in no group, for all its fans or for one new one."""
@@ -266,7 +252,7 @@ class ChannelLayer:
         if flow.pin is None:
             self._flow_rule(self.plan, flow)
             flow.changes = 0
-            self._flows_due.pop(flow, None)
+            self.upkeep.flows_due.pop(flow, None)
         elif user and flow.groups:
             self.plan.serve(user, flow, next(iter(flow.groups)))
         else:
@@ -286,7 +272,6 @@ class ChannelLayer:
             if group.pinned_flows or room > 0:
                 room -= not group.pinned_flows
                 plan.move_flow(flow, group)
-                del self.misplaced[flow]
 
 
 def _to_the_back(queue: dict[Queued, None], item: Queued) -> None:
@@ -296,7 +281,3 @@ def _to_the_back(queue: dict[Queued, None], item: Queued) -> None:
 
 def _prices(settings: Settings) -> tuple[float, float, float, bool]:
     return settings.send_weight, settings.delivery_weight, settings.group_cost, settings.overlap
-
-
-def _waste(flow: Flow) -> float:
-    return flow.rate * (sum(len(group.users) for group in flow.groups) - len(flow.fans))

@@ -84,6 +84,7 @@ class ChannelRecomputation:
 
     def undo(self) -> None:
         self._layer.plan.assign(self._before)
+        self._layer.note_misplaced(flow for _, flow in self._before)
 
     def roll_out(self) -> None:
         target = {(user, flow): user.wants[flow] for user, flow in self._before}

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from operator import attrgetter
 
-from castplan.state.channels.flow_rule import move_price
 from castplan.state.channels.plan import ChannelPlan, Group
 from castplan.state.interests import Flow, User
 
@@ -50,11 +49,10 @@ def place_user(plan: ChannelPlan, user: User, flows: list[Flow]) -> None:
     reconsider_user(plan, user, price=0.0)
 
 
-def reconsider_user(plan: ChannelPlan, user: User, price: float | None = None) -> None:
+def reconsider_user(plan: ChannelPlan, user: User, price: float) -> None:
     """Leave each group whose flows the user can get more cheaply from its other groups."""
     if not plan.settings.overlap:
         return
-    price = move_price(plan) if price is None else price
     for group, flows in bundles(user).items():
         if user.groups[group] == len(flows):
             _leave_if_cheaper(plan, user, group, flows, price)

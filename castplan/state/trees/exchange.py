@@ -4,15 +4,16 @@ A key path runs between two vertices that are terminals or forks, through none t
 """
 
 import math
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from castplan.state.topology import Node
+from castplan.state.trees.connect import connect
 from castplan.state.trees.load import has_room
 from castplan.state.trees.paths import cheapest_path
 from castplan.state.trees.tree import Tree, Vertex, below
 from castplan.state.trees.workshop import Workshop
 
-_NEARBY_VERTICES = 24
+_NEARBY_VERTICES = 16
 _NEARBY_STEPS = 100
 _LONGEST_CYCLE = 64
 _RELIEF_VERTICES = 2000
@@ -63,12 +64,25 @@ def replace_key_path(shop: Workshop, tree: Tree, vertex: Vertex, relief: bool = 
         _swap(shop, tree, vertex, path, checked=relief)
 
 
-def try_links_of(shop: Workshop, tree: Tree, node: Node) -> None:
-    """A vertex that is new to the tree may be a better way to its other neighbours in it."""
+def try_around(shop: Workshop, tree: Tree, node: Node) -> None:
+    """A vertex that is new to the tree, or a node beside it, may be a better hub for others."""
     vertices = tree.vertices
-    for other in node.links:
-        if other in vertices and node in vertices:
-            _shortcut(shop, tree, [node, other])
+    if node in vertices:
+        for hub in [node, *(other for other in node.links if other not in vertices)]:
+            if hub.is_relay or not shop.settings.trees_on_backbone:
+                _try_hub(shop, tree, hub)
+
+
+def try_without_fork(shop: Workshop, tree: Tree, fork: Vertex) -> None:
+    """Remove a fork that is no terminal, with its key paths, and join the pieces afresh."""
+    large = sum(len(below(child, _NEARBY_VERTICES)) > _NEARBY_VERTICES for child in fork.children)
+    # Joining lists all pieces but the largest, so there may be only one large one below.
+    if large < 2:
+        with shop.only_if_better(tree):
+            for vertex in [fork, *fork.children]:
+                tree.cut(vertex)
+            tree.prune()
+            connect(tree, shop.topology, shop.settings.trees_on_backbone)
 
 
 def try_link(shop: Workshop, tree: Tree, a: Node, b: Node) -> None:
@@ -91,6 +105,71 @@ def try_link(shop: Workshop, tree: Tree, a: Node, b: Node) -> None:
     path = halves[0] + halves[1][::-1]
     if len(set(path)) == len(path):
         _shortcut(shop, tree, path)
+
+
+def _try_hub(shop: Workshop, tree: Tree, hub: Node) -> None:
+    vertices = tree.vertices
+    star = {
+        vertices[other]: link.setup_cost + link.cost
+        for other, link in islice(hub.links.items(), _NEARBY_STEPS)
+        if other in vertices
+    }
+    if hub in vertices:
+        star[vertices[hub]] = 0.0
+    if len(star) < 2 or _gain_of_star(star) <= 1e-9 * max(star.values()):
+        return
+    nearest, *others = (vertex.node for vertex in sorted(star, key=star.__getitem__))
+    if hub in vertices:
+        for other in nearest, *others:
+            if other is not hub and other in vertices and hub in vertices:
+                _shortcut(shop, tree, [hub, other])
+    elif nearest.is_relay or not shop.settings.trees_on_backbone:
+        with shop.only_if_better(tree):
+            tree.graft([nearest, hub])
+            for other in others:
+                if other in vertices and hub in vertices:
+                    _shortcut(shop, tree, [hub, other])
+            tree.loose.append(tree.vertex(hub))
+
+
+def _gain_of_star(star: dict[Vertex, float]) -> float:
+    """What a new node with these links would save if each cycle lost its heaviest key path."""
+    key_path_above: dict[Vertex, tuple[Vertex, float]] = {}
+    paths_below = dict.fromkeys(star, 0)
+    climbing, apart = list(star), len(star)
+    for start in climbing:
+        if apart == 1 or len(climbing) > _LONGEST_CYCLE:
+            break
+        vertex, weight = start, 0.0
+        while parent := vertex.parent:
+            weight += vertex.link.setup_cost + vertex.link.cost
+            vertex = parent
+            if vertex in paths_below:
+                apart -= 1
+                paths_below[vertex] += 1
+            elif vertex.is_terminal or len(vertex.children) > 1:
+                climbing.append(vertex)
+                paths_below[vertex] = 1
+            else:
+                continue
+            key_path_above[start] = vertex, weight
+            break
+    # From the bottom up: where two ways to the new node meet, the one with the heavier worst
+    # link loses that link.
+    worst, gain = dict(star), -sum(star.values())
+    ready = [vertex for vertex in star if not paths_below[vertex]]
+    for vertex in ready:
+        if vertex in key_path_above:
+            upper, weight = key_path_above[vertex]
+            weight = max(weight, worst[vertex])
+            if upper in worst:
+                gain += max(weight, worst[upper])
+                weight = min(weight, worst[upper])
+            worst[upper] = weight
+            paths_below[upper] -= 1
+            if not paths_below[upper]:
+                ready.append(upper)
+    return gain
 
 
 def _shortcut(shop: Workshop, tree: Tree, path: list[Node]) -> None:

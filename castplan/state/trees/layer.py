@@ -199,13 +199,16 @@ class TreeLayer:
     def _improve(self, tree: Tree, added: list[Node], loose: list[Vertex]) -> None:
         shop = self.shop
         for node in added:
-            exchange.try_links_of(shop, tree, node)
+            exchange.try_around(shop, tree, node)
         for a, b in self._new_links.pop(tree, ()):
             exchange.try_link(shop, tree, a, b)
         lengthened = [v for v in dict.fromkeys(loose) if not v.is_terminal]
         for vertex in [*lengthened, *self._dearer.pop(tree, ())]:
             if tree.vertices.get(vertex.node) is vertex:
-                exchange.replace_key_path(shop, tree, vertex)
+                is_fork = not vertex.is_terminal and len(vertex.children) > 1
+                (exchange.try_without_fork if is_fork else exchange.replace_key_path)(
+                    shop, tree, vertex
+                )
 
     def _relieve_links(self, retry: bool) -> None:
         shop, loads = self.shop, self.shop.loads
