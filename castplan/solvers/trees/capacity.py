@@ -58,7 +58,8 @@ def trade(plan: Plan, hopeful: list[int], budget: Budget, rng: Generator) -> Non
         rivals = [i for i, tree in enumerate(plan.trees) if i != index and contested[tree].any()]
         budget.spend(10_000 + 200 * len(plan.trees))
         crew = [index, *rng.permutation(rivals)[: rng.integers(1, MOST_RIVALS + 1)].tolist()]
-        loads, trees = plan.loads_without(crew), {}
+        loads = plan.loads_without(crew)
+        trees: dict[int, Ints] = {}
         for member in rng.permutation(crew).tolist():
             crowded = plan.crowded(member, loads)
             if not trees and rng.random() < 0.5:

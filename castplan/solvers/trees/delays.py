@@ -33,7 +33,7 @@ def repair_delays(group: Group, tree: Ints, budget: Budget) -> Ints:
         score = (late_count(group, trial), tree_cost(group, trial))
         if score < best_score:
             best, best_score = trial, score
-        if not score[0] or budget.exhausted:
+        if not score[0] or (turn and budget.exhausted):
             break
     return best
 

@@ -16,7 +16,7 @@ from castplan.solvers.trees.heap import Heap, pop, push
 from castplan.solvers.trees.rooted import across
 from castplan.solvers.trees.subtrees import ALWAYS, Timing, Tree, busy
 
-MOVE, STEPS = range(2)
+MOVE, TICKS = range(2)
 
 
 class Tariff(NamedTuple):
@@ -54,7 +54,7 @@ def idle_cost_above(tree: Tree, tariff: Tariff, labels: Labels, node: int) -> fl
     while node != known:
         labels.idle_cost[node], rest = rest, rest - labels.idle_cost[node]
         labels.idle_stamp[node], node = move, forest.parent[node]
-        labels.counters[STEPS] += 2
+        labels.counters[TICKS] += 2
     return total
 
 
@@ -96,10 +96,10 @@ def cheapest_way(
             node, seeded = nodes[seeded], seeded + 1
         else:
             node, size = pop(heap, size)
-            labels.counters[STEPS] += 4
+            labels.counters[TICKS] += 4
         if labels.price[node] >= limit or (tariff.closed[node] and degree[node]):
             continue
-        labels.counters[STEPS] += 2 + (wiring.starts[node + 1] - wiring.starts[node]) // 2
+        labels.counters[TICKS] += 2 + (wiring.starts[node + 1] - wiring.starts[node]) // 2
         for arc in range(wiring.starts[node], wiring.starts[node + 1]):
             other, link = wiring.neighbours[arc], wiring.links[arc]
             is_labelled = labels.stamp[other] == move

@@ -5,6 +5,7 @@ the whole problem. Otherwise its tree is one of several starts for rewiring unde
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -22,11 +23,10 @@ from castplan.solvers.trees.steiner.search import improve
 
 STEINER_STARTS = 3
 FIRST_ANNEALING_STEPS = 3_000
-"""Times the links of the tree. Each run is half as long again as the one before."""
-FRUITLESS_RUNS = 4
-HEAT = (0.15, 0.6)
-"""As a share of the mean cost of a link in the tree."""
-COOLING = 12
+"""Times the links of the tree. Each run is twice as long as the one before."""
+HEAT = (0.15, 0.9)
+COLD = 0.04
+"""Temperatures, as shares of the mean cost of a link in the tree."""
 
 
 def first_tree(group: Group, crowded: Ints | None, budget: Budget) -> Ints:
@@ -36,7 +36,7 @@ def first_tree(group: Group, crowded: Ints | None, budget: Budget) -> Ints:
 
 
 def _tolls(group: Group, crowded: Ints | None) -> Floats | float:
-    return 0.0 if crowded is None else crowded * outweighing(group.prices())
+    return 0.0 if crowded is None else crowded.astype(float) * outweighing(group.prices())
 
 
 def _grown(group: Group, weights: Floats, root: int, budget: Budget) -> Ints:
@@ -57,20 +57,31 @@ class Router:
     def search_quickly(self, budget: Budget) -> None:
         tree = self._steiner_tree(1, budget)
         if not self._is_plain(tree):
-            rewirer = self._rewirer(budget)
             for start in repair_delays(self._group, tree, budget), self.tree:
-                self.offer(rewirer.descend(start, budget, self._rng), budget)
+                self._descend(start, budget)
 
     def search(self, budget: Budget) -> None:
         group = self._group
         if group.is_steady and not group.has_deadline:
             self._steiner_tree(None, budget)
             return
+        if not group.is_steady:  # When time is short, nothing gains as fast as this.
+            self._descend(self.tree, budget)
+        if budget.exhausted:
+            return
         tree = self._steiner_tree(STEINER_STARTS, budget.share(0.25))
         if self._is_plain(tree) and not self._is_proved():
             tree = self._steiner_tree(None, budget.share(0.7))
         if not self._is_plain(tree):
-            self._rewire(repair_delays(group, tree, budget), budget)
+            self._descend(self.tree, budget)
+            if not budget.exhausted:
+                self._descend(repair_delays(group, tree, budget), budget)
+                self._anneal(budget)
+
+    def _descend(self, start: Ints, budget: Budget) -> Ints:
+        tree = self._rewirer.descend(start, budget, self._rng)
+        self.offer(tree, budget)
+        return tree
 
     def _is_plain(self, steiner_tree: Ints) -> bool:
         return self._group.is_steady and not late_count(self._group, steiner_tree)
@@ -78,13 +89,11 @@ class Router:
     def _is_proved(self) -> bool:
         return self._value <= (0, 0, self.bound * (1 + TOLERANCE))
 
-    def offer(self, tree: Ints, budget: Budget) -> bool:
+    def offer(self, tree: Ints, budget: Budget) -> None:
         value = appraise(self._group, tree, self._crowded)
-        budget.spend(3_000 + self._group.wiring.node_count + 5 * len(tree))
-        if not value.beats(self._value):
-            return False
-        self.tree, self._value = tree, value
-        return True
+        budget.spend(3_000 + self._group.wiring.node_count + 10 * len(tree))
+        if value.beats(self._value):
+            self.tree, self._value = tree, value
 
     def _steiner_tree(self, starts: int | None, budget: Budget) -> Ints:
         group = self._group
@@ -100,28 +109,29 @@ class Router:
         self.offer(tree, budget)
         return tree
 
-    def _rewirer(self, budget: Budget) -> Rewirer:
-        return Rewirer(self._group, self._group.problem.setup_cost + self._tolls, budget)
+    @cached_property
+    def _rewirer(self) -> Rewirer:
+        return Rewirer(self._group, self._group.problem.setup_cost + self._tolls)
 
-    def _rewire(self, steiner_tree: Ints, budget: Budget) -> None:
-        rewirer, rng = self._rewirer(budget), self._rng
-        starts, fruitless = self._starts(budget), 0
-        for start in self.tree, steiner_tree:
-            self.offer(rewirer.descend(start, budget.share(0.3), rng), budget)
+    def _anneal(self, budget: Budget) -> None:
+        """Ever longer runs, each after a few fresh starts, until several in a row gain nothing."""
+        rng, starts, fruitless = self._rng, self._starts(budget), 0
         steps = float(FIRST_ANNEALING_STEPS * len(self.tree))
-        while fruitless < FRUITLESS_RUNS and not (budget.exhausted or self._is_proved()):
-            part = at_most(budget, 1.3 * steps)
-            fresh = part.share(0.25)
-            trials = [rewirer.descend(next(starts), fresh, rng)]
-            while not fresh.exhausted:
-                trials.append(rewirer.descend(next(starts), fresh, rng))
-            gains = [self.offer(trial, part) for trial in trials]
+        patience = 2 + len(self.tree).bit_length() * 2 // 3
+        while fruitless < patience and not (budget.exhausted or self._is_proved()):
+            before, part = self.tree, at_most(budget, steps)
+            opening = part.share(0.2)
+            fresh = self._descend(next(starts), part)
+            while not opening.exhausted:
+                self._descend(next(starts), opening)
             # After a run in vain, anneal a fresh tree: it may have another core or other trunks.
-            start = trials[0] if fruitless % 2 else self.tree
-            hot = rng.uniform(*HEAT) * (self._value.cost / len(self.tree) or 1.0)
-            tree = rewirer.anneal(start, hot, hot / COOLING, part.share(0.9), rng)
-            gains.append(self.offer(rewirer.descend(tree, budget, rng), budget))
-            fruitless, steps = 0 if any(gains) else fruitless + 1, 1.5 * steps
+            start = fresh if fruitless % 2 else self.tree
+            unit = self._value.cost / len(self.tree) or 1.0
+            hot = unit * HEAT[0] * (HEAT[1] / HEAT[0]) ** rng.random()
+            self._descend(
+                self._rewirer.anneal(start, hot, unit * COLD, part.share(0.9), rng), budget
+            )
+            fruitless, steps = fruitless + 1 if self.tree is before else 0, 2 * steps
 
     def _starts(self, budget: Budget) -> Iterator[Ints]:
         """Random trees, from ones that share most links to ones with the shortest paths."""

@@ -82,7 +82,7 @@ def _find_bounds(plan: Plan, budget: Budget, rng: Generator) -> Floats:
         bounds[index], tree = lower_bound(group, _turn(plan, budget, 1 / (len(order) - done)))
         budget.spend(5_000 + group.wiring.node_count)
         if tree is not None:
-            plan.offer({index: repair_delays(group, tree, budget)})
+            plan.offer({index: tree})
     return bounds
 
 
@@ -128,7 +128,7 @@ def _turn(plan: Plan, budget: Budget, share: float) -> Budget:
 
 
 def warm_up() -> None:
-    """Compile every kernel of the search, on a cube that reductions and bounds do not settle."""
+    """Compile every kernel of the search, on a hypercube that no bound settles."""
     corners = np.arange(16)
     tails, axes = np.nonzero(corners[:, None] >> np.arange(4) & 1)
     graph, ones = Graph(16, tails, tails ^ 1 << axes), np.ones(len(tails))

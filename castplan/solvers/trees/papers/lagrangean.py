@@ -74,7 +74,8 @@ def _optimise(group: Group, crowded: Ints | None, budget: Budget) -> tuple[Ints,
         if (key := hash(np.sort(tree).tobytes())) not in tried:
             tried.add(key)
             ceiling = min(ceiling, tree_cost(group, tree))
-            along = 1.0 - np.isin(np.arange(len(group.problem.cost)), tree)
+            along = np.ones(len(group.problem.cost))
+            along[tree] = 0  # The same tree again, except where constraints forbid it.
             tree = constructed(group, crowded, budget, shortest_path_tree, along)
             if (tree_value := appraise(group, tree, crowded)).beats(best_value):
                 best, best_value = tree, tree_value

@@ -123,7 +123,7 @@ def _try_vertex(bench: Workbench, pieces: Pieces, vertex: int, allowance: float)
     touching, partner = 0, -1
     for arc in range(first, last):
         touching += degree[wiring.neighbours[arc]] > 0
-    bench.counters[TICKS] += (last - first) // 2
+    bench.counters[TICKS] += (last - first) // 4
     # Where the tree is sparse around a vertex, it is of more use together with a neighbour.
     if allowance > 0 and touching and np.random.random() * touching < 1:
         partner = wiring.neighbours[first + int(np.random.random() * (last - first))]

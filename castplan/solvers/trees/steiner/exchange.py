@@ -14,7 +14,7 @@ from castplan.solvers.arrays import Bools, Floats, Ints
 from castplan.solvers.kernel import inner, kernel
 from castplan.solvers.trees.forest import far_end
 from castplan.solvers.trees.heap import Heap, new_heap, pop, push
-from castplan.solvers.trees.paths import spread
+from castplan.solvers.trees.paths import paths_from_any
 from castplan.solvers.trees.rooted import TOLERANCE, Wiring, across, orient
 from castplan.solvers.trees.steiner.instance import Instance
 from castplan.solvers.trees.steiner.joining import (
@@ -67,7 +67,7 @@ def exchange(instance: Instance, tree: Ints, root: int) -> Bools | None:
     place[order] = np.arange(len(order))
     longest = _trace(wiring, weights, instance.is_terminal, order, up, place, outline)
     used = np.zeros(nodes, np.bool_)
-    distance, toward, origin = spread(wiring, weights, order, np.zeros(len(order)), used)
+    distance, toward, origin = paths_from_any(wiring, weights, order)
     regions = Regions(distance, toward, place[origin])
     saved = Regions(distance.copy(), toward.copy(), place[origin])
     lengths = distance[wiring.tails] + weights + distance[wiring.heads]

@@ -9,7 +9,7 @@ import numpy as np
 from castplan.solvers.arrays import Bools, Floats, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.kernel import inner, kernel
-from castplan.solvers.trees.paths import spread
+from castplan.solvers.trees.paths import paths_from_any
 from castplan.solvers.trees.rooted import TOLERANCE, Wiring, across
 from castplan.solvers.trees.steiner.instance import (
     DROPPED,
@@ -20,7 +20,7 @@ from castplan.solvers.trees.steiner.instance import (
 )
 
 LEAST_SHRINKAGE = 0.01
-ROUND_STEPS = 12_000
+ROUND_STEPS = 18_000
 
 
 def reduce(
@@ -32,7 +32,7 @@ def reduce(
     while len(reduction.instance.terminals) > 1 and not budget.exhausted:
         before = reduction.instance
         reduction = reduction.then(_round(before))
-        budget.spend(ROUND_STEPS + 7 * before.size + len(weights) / 4)
+        budget.spend(ROUND_STEPS + 8 * before.size + len(weights) / 4)
         if len(reduction.instance.weights) >= (1 - LEAST_SHRINKAGE) * len(before.weights):
             break
     return reduction
@@ -41,8 +41,7 @@ def reduce(
 def _round(instance: Instance) -> Reduction:
     wiring, terminals, count = instance.wiring, instance.terminals, len(instance.weights)
     weights = instance.weights * (1 + 10 * TOLERANCE * np.sqrt(np.arange(count) / count))
-    closed = np.zeros(wiring.node_count, np.bool_)
-    distance, _, base = spread(wiring, weights, terminals, np.zeros(len(terminals)), closed)
+    distance, _, base = paths_from_any(wiring, weights, terminals)
     bridges = np.flatnonzero(base[wiring.tails] != base[wiring.heads])
     lengths = weights[bridges] + distance[wiring.tails[bridges]] + distance[wiring.heads[bridges]]
     order = np.argsort(lengths)

@@ -208,7 +208,7 @@ class _Search:
         used = nodes_of(wiring, self.best) & ~instance.is_terminal
         vertices = np.flatnonzero(used if used.any() else ~instance.is_terminal)
         vertex_price = float(np.median(instance.weights[wiring.links[wiring.starts[vertices]]]))
-        hot = vertex_price * self.rng.uniform(*HEAT)
+        hot = (vertex_price or 1.0) * self.rng.uniform(*HEAT)
         start = self.elite.trees[self.rng.integers(len(self.elite.trees))]
         part = at_most(self.budget.share(0.8), self._annealing_steps)
         self._annealing_steps *= 1.5

@@ -109,7 +109,7 @@ def insert(bench: Workbench, vertex: int, slack: float) -> float:
     stays even as a leaf. Returns the change in cost.
     """
     wiring, weights, is_terminal, forest = bench[:4]
-    change, ticks = 0.0, wiring.starts[vertex + 1] - wiring.starts[vertex]
+    change, ticks = 0.0, (wiring.starts[vertex + 1] - wiring.starts[vertex]) // 2
     for arc in range(wiring.starts[vertex], wiring.starts[vertex + 1]):
         neighbour, link = wiring.neighbours[arc], wiring.links[arc]
         if forest.degree[neighbour] == 0:
