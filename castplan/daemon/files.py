@@ -65,7 +65,7 @@ def new_engine(defaults: Mapping[str, object], seed: int = 0) -> Engine:
 
 class EventFile:
     def __init__(self, path: str, progress: bool = True, content: BinaryIO | None = None) -> None:
-        """`content` is read in place of the file, which then only gives messages their name."""
+        """`content` is read in place of the file, if given."""
         self.rejected = 0
         self._path = path
         self._input = nullcontext(content) if content else open_input(path, progress)

@@ -30,18 +30,15 @@ class Placement(NamedTuple):
     copies: dict[User, Group]
 
 
-class Look(NamedTuple):
-    moved: bool = False
-    wants_a_group: bool = False
-    """None is spare, but one of its own would be worth the price."""
-
-
 def place_flow(plan: ChannelPlan, flow: Flow) -> None:
     _apply(plan, flow, _cheapest(plan, flow, {}, {}, 0.0))
 
 
-def reconsider_flow(plan: ChannelPlan, flow: Flow, price_of_a_group: float) -> Look:
-    """Move a flow if that saves enough to be worth the joins and leaves."""
+def reconsider_flow(plan: ChannelPlan, flow: Flow, price_of_a_group: float) -> bool:
+    """Move a flow if that saves enough to be worth the joins and leaves.
+
+    Returns True, and leaves it, if it had better buy a group of its own at that price.
+    """
     settings, rate = plan.settings, flow.rate
     only_reason = {
         user: group for user in flow.fans if (group := user.wants[flow]) and user.groups[group] == 1
@@ -53,16 +50,15 @@ def reconsider_flow(plan: ChannelPlan, flow: Flow, price_of_a_group: float) -> L
         + (settings.group_cost if len(group.flows) == 1 else 0)
         for group in flow.groups
     )
-    price, cost = move_price(plan), plan.cost
+    price = move_price(plan)
     best = _cheapest(plan, flow, only_reason, leaving, price)
     staying = current * (1 - 1e-9) - price * len(only_reason)
     if _alone(plan, flow, price) + price_of_a_group < min(best.cost, staying):
-        return Look(wants_a_group=True)
-    if best.cost >= staying:
-        return Look()
-    with plan.only_if_better() if plan.has_limits else nullcontext():
-        _apply(plan, flow, best)
-    return Look(moved=plan.cost < cost)
+        return True
+    if best.cost < staying:
+        with plan.only_if_better() if plan.has_limits else nullcontext():
+            _apply(plan, flow, best)
+    return False
 
 
 def move_price(plan: ChannelPlan) -> float:

@@ -20,10 +20,10 @@ CHEAP_SIZE = 8
 
 # Work is counted in fans visited.
 _LOOK_OVERHEAD = 10
-_WORK_PER_EVENT = 1
+_WORK_PER_EVENT = 0.5
 _MOST_WORK_PER_EVENT = 32
-_REFUND = 24
-"""A look that moves its flow pays for this many more: the tour goes on while it is useful."""
+_WORK_PER_PERCENT_SAVED = 2000
+"""Savings earn more work, so the tour is busy only while the plan is drifting."""
 
 
 class Upkeep:
@@ -66,9 +66,12 @@ class Upkeep:
                 self._plan_lap()
                 continue
             flow = self._tour.pop()
-            work = _LOOK_OVERHEAD + len(flow.fans)
+            work, cost = _LOOK_OVERHEAD + len(flow.fans), self._plan.cost
+            self._look_at(flow)
             self._allowance -= work
-            self._credit += work * (_REFUND * self._look_at(flow) - 1)
+            self._credit -= work
+            if self._plan.cost < cost:
+                self._credit += _WORK_PER_PERCENT_SAVED * 100 * (1 - self._plan.cost / cost)
         self._credit = min(self._credit, _MOST_WORK_PER_EVENT * max(events, len(self._flows)))
 
     def _plan_lap(self) -> None:
@@ -78,24 +81,22 @@ class Upkeep:
         self._tour = flows[len(flows) * 3 // 4 :] if self._laps % 4 else flows
         self._credit -= len(self._flows) / 4
 
-    def _look_at(self, flow: Flow) -> bool:
+    def _look_at(self, flow: Flow) -> None:
         flow.changes = 0
         if not flow.groups or flow.pin:
-            return False
+            return
         plan = self._plan
-        if self._merges_age > plan.memberships / 4:
+        if self._merges_age > plan.memberships / 4 + len(plan.groups):
             self._merges, self._merges_age = cheapest_merges(plan), 0
         offer = self._merges[-1] if self._merges and not plan.has_spare else None
-        look = reconsider_flow(plan, flow, offer.price if offer else math.inf)
-        if offer and look.wants_a_group:
-            return self._make_room_for(flow, self._merges.pop())
-        return look.moved
+        if reconsider_flow(plan, flow, offer.price if offer else math.inf):
+            self._make_room_for(flow, self._merges.pop())
 
-    def _make_room_for(self, flow: Flow, offer: Merge) -> bool:
+    def _make_room_for(self, flow: Flow, offer: Merge) -> None:
         """Merge two groups so that the flow can have one of its own, if that is still a gain."""
         plan = self._plan
         if not offer.absorbed.users or not offer.absorber.users or offer.absorbed.pinned_flows:
-            return False
+            return
         cost = plan.cost
         with plan.only_if_better():
             merge(plan, offer.absorbed, offer.absorber)
@@ -104,7 +105,6 @@ class Upkeep:
             plan.move_flow(flow, group)
         if plan.cost < cost:
             self._tour += sorted(neighbours, key=_waste)
-        return plan.cost < cost
 
 
 def _waste(flow: Flow) -> float:
