@@ -28,7 +28,6 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from benchmarks.workloads import RECOMPUTE, USUAL, Event, feed, load_length
 from castplan.daemon.kafka.client import Clients
-from castplan.daemon.kafka.intake import MOST_MESSAGES
 from castplan.daemon.kafka.settings import KafkaClientSettings
 from castplan.daemon.kafka.writer import BATCH_BYTES, Message, send_all
 from deploy.kafka.broker import Broker
@@ -36,6 +35,8 @@ from tests.daemon.processes import DaemonProcess
 
 EVENTS = TopicPartition("castplan.events", 0)
 SUMMARY = b"default/summary/plan"
+COPY_BATCHES = (2_048, 8_192, 32_768)
+"""Events to a transaction. The copy loop counts with its best."""
 TICK_SECONDS = 0.002
 REQUEST_SECONDS = 0.2
 MOST_SECONDS = 1800
@@ -152,7 +153,7 @@ async def _loading(clients: Clients, events: Iterator[Event]) -> AsyncIterator[_
             watching.cancel()
 
 
-async def _copy(clients: Clients, offsets: range) -> float:
+async def _copy(clients: Clients, offsets: range, batch: int) -> float:
     """The least that an exactly-once aiokafka service does. Returns events per second."""
     async with (
         clients.consumer(isolation_level="read_committed") as consumer,
@@ -163,7 +164,7 @@ async def _copy(clients: Clients, offsets: range) -> float:
         consumer.seek(EVENTS, position := offsets.start)
         started = time.perf_counter()
         while position < offsets.stop:
-            most = min(MOST_MESSAGES, offsets.stop - position)
+            most = min(batch, offsets.stop - position)
             records = (await consumer.getmany(timeout_ms=10_000, max_records=most))[EVENTS]
             position = records[-1].offset + 1
             async with producer.transaction():
@@ -199,7 +200,7 @@ async def _measure(daemon: DaemonProcess, address: str, backlog: int, seconds: f
         daemon.process.send_signal(signal.SIGCONT)
         await load.drain()
         planned = backlog / (load.covered_at(load.sent - 1) - started)
-        copied = max([await _copy(clients, offsets) for _ in range(2)])
+        copied = max([await _copy(clients, offsets, batch) for batch in COPY_BATCHES])
 
         _say("Latency")
         calm = await load.offer(planned / 2, seconds)

@@ -23,15 +23,19 @@ from castplan.daemon.kafka.settings import KafkaClientSettings
 CONNECT_SECONDS = 15
 CLOSE_SECONDS = 2
 
-_REFUSALS = (
-    errors.ClusterAuthorizationFailedError,
-    errors.GroupAuthorizationFailedError,
-    errors.SaslAuthenticationFailed,
-    errors.TopicAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-    errors.UnsupportedSaslMechanismError,
-    ssl.SSLCertVerificationError,
-)
+_ACCESS = "check the access rights of this user"
+_REFUSALS = {
+    errors.ClusterAuthorizationFailedError: _ACCESS,
+    errors.GroupAuthorizationFailedError: _ACCESS,
+    errors.TopicAuthorizationFailedError: _ACCESS,
+    errors.TransactionalIdAuthorizationFailed: _ACCESS,
+    errors.SaslAuthenticationFailed: "check the user name and the password",
+    errors.UnsupportedSaslMechanismError: "choose another --kafka-sasl-mechanism",
+    errors.InconsistentGroupProtocolError: "another program uses this --kafka-group",
+    errors.InvalidSessionTimeoutError: "--kafka-session-timeout is outside the broker's limits",
+    errors.InvalidTransactionTimeout: "--kafka-commit-timeout is above the broker's limit",
+    ssl.SSLCertVerificationError: "check --kafka-ca-file and the broker's host name",
+}
 
 
 class UnavailableError(Exception):
@@ -53,8 +57,8 @@ PartitionRecords._contains_abort_marker = _is_abort_marker
 def explain(error: BaseException) -> str:
     """The cause in words. Raises `FatalError` for a refusal, which trying again cannot mend."""
     cause = str(error) or type(error).__name__
-    if isinstance(error, _REFUSALS):
-        raise FatalError(f"no access to Kafka: {cause}") from error
+    if advice := _REFUSALS.get(type(error)):
+        raise FatalError(f"cannot use Kafka: {cause}; {advice}") from error
     return cause
 
 

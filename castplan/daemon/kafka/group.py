@@ -7,6 +7,7 @@ keeps the shards it has through a rebalance and gives up only those that it lose
 import asyncio
 import uuid
 from collections.abc import Callable
+from concurrent.futures import Future
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
@@ -16,10 +17,11 @@ from aiokafka.errors import for_code
 from castplan.daemon.kafka.client import CONNECT_SECONDS, Clients, deadline, generation_of
 from castplan.daemon.kafka.settings import KafkaSettings
 from castplan.daemon.kafka.topics import Topics
+from castplan.daemon.service.waiting import first_of, in_thread
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, consumer: AIOKafkaConsumer, assign: Callable[[set[int]], None]) -> None:
+    def __init__(self, consumer: AIOKafkaConsumer, assign: Callable[[set[int]], object]) -> None:
         self._consumer = consumer
         self._assign = assign
 
@@ -40,8 +42,29 @@ class Group:
         self._topics = topics
         self._client_id = f"castplan-{uuid.uuid4().hex[:12]}"
 
-    async def take_part(self, assign: Callable[[set[int]], None]) -> None:
-        """Stay a member until cancelled, and call `assign` after each rebalance."""
+    async def take_part(self, assign: Callable[[set[int]], None], stuck_after: float) -> None:
+        """Stay a member until cancelled, and call `assign` after each rebalance.
+
+        Heartbeats come from a thread. Otherwise an event that takes longer than the session
+        time-out would cost each daemon in turn the shard, and never be committed.
+        """
+        main = asyncio.get_running_loop()
+        leave: Future[None] = Future()
+        leave.set_running_or_notify_cancel()
+
+        async def in_its_own_loop() -> None:
+            await first_of(self._stay(main, assign, stuck_after), asyncio.wrap_future(leave))
+
+        member = asyncio.create_task(in_thread(lambda: asyncio.run(in_its_own_loop())))
+        try:
+            await asyncio.shield(member)
+        finally:
+            leave.set_result(None)
+            await asyncio.wait([member])
+
+    async def _stay(
+        self, main: asyncio.AbstractEventLoop, assign: Callable[[set[int]], None], patience: float
+    ) -> None:
         session_ms = round(1000 * self._settings.kafka_session_timeout)
         async with self._clients.consumer(
             client_id=self._client_id,
@@ -50,11 +73,15 @@ class Group:
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(500, session_ms // 4),
             request_timeout_ms=session_ms + 1000 * CONNECT_SECONDS,
+            max_poll_interval_ms=round(1000 * patience),
         ) as consumer:
-            consumer.subscribe([self._settings.state_topic], listener=_Listener(consumer, assign))
+            listener = _Listener(consumer, lambda shards: main.call_soon_threadsafe(assign, shards))
+            consumer.subscribe([self._settings.state_topic], listener=listener)
             while True:
-                # Nothing is read. Polling shows that we are alive, and raises the group's errors.
+                # Nothing is read. A poll raises the group's errors, and shows that we are not
+                # stuck: the consumer leaves the group if the daemon's own loop holds up the next.
                 await consumer.getmany(timeout_ms=1000)
+                await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(asyncio.sleep(0), main))
 
     async def owns(self, shard: int) -> bool:
         """Ask the coordinator: what a daemon remembers may date from before a long pause."""

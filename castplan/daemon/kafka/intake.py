@@ -18,7 +18,7 @@ from castplan.handlers.errors import RejectedError
 from castplan.handlers.parser import parse_event
 from castplan.handlers.reader import Entry
 
-MOST_MESSAGES = 4096
+MOST_MESSAGES = 32_768
 MOST_BYTES = 8 << 20
 _ORIGIN_HEADER = "castplan.origin"
 
@@ -51,7 +51,6 @@ class KafkaBatch(Batch):
     forwards: dict[int, list[Message]] = field(default_factory=dict)
     """Events of other shards' networks, by shard."""
     positions: dict[TopicPartition, int] = field(default_factory=dict)
-    is_full: bool = False
 
     def origin(self, index: int) -> Origin:
         return Origin.of(self.messages[index], self.forwarded_topic)
@@ -88,7 +87,6 @@ class Intake:
                 self._batch.positions = positions = dict(self._reader.positions)
                 self._filled.set()
             if self._count >= MOST_MESSAGES or self._bytes >= MOST_BYTES:
-                self._batch.is_full = True
                 self._taken.clear()
                 await self._taken.wait()
             # A poll that finds messages waiting does not let the commit in flight go on.

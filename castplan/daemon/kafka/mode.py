@@ -50,7 +50,9 @@ class KafkaMode:
             service.health.set_unready(_SESSION, f"joining group {settings.kafka_group}")
             try:
                 await first_of(
-                    owners.run(), group.take_part(owners.assign), self._probe(topics, service)
+                    owners.run(),
+                    group.take_part(owners.assign, service.settings.stuck_after),
+                    self._probe(topics, service),
                 )
             finally:
                 service.health.set_unready(_SESSION, "leaving Kafka")

@@ -156,7 +156,4 @@ class Owner:
 
 async def _commit_batches(intake: Intake, shard: Shard) -> None:
     while True:
-        batch = await intake.take()
-        # With a backlog, the next batch is applied during this commit. Without one, that would
-        # only close the next batch early and make later events wait for one more commit.
-        await (shard.enqueue if batch.is_full else shard.submit)(batch)
+        await shard.submit(await intake.take())

@@ -38,6 +38,10 @@ async def opening_batch(
             # A new deployment starts with what is there. Later sources must be whole.
             first = 0 if ledger else extents[source].start
             positions[source] = offset if offset >= 0 else first
+            if positions[source]:
+                log.warning(
+                    "earlier events are not read", source=name_of(source), start=positions[source]
+                )
     batch = KafkaBatch(forwarded_topic=settings.forwarded_topic)
     for source in sources:
         position, extent = positions[source], extents[source]

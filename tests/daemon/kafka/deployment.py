@@ -87,10 +87,11 @@ class Deployment:
     def topic(self, kind):
         return f"{self.name}.{kind}"
 
-    def start(self, *flags, env=None):
+    def start(self, *flags, env=None, **options):
         folder = self.folder / f"daemon-{len(self.daemons)}"
-        self.daemons.append(DaemonProcess(folder, *flags, env=self.env | (env or {})).start())
-        return self.daemons[-1]
+        daemon = DaemonProcess(folder, *flags, env=self.env | (env or {}), **options).start()
+        self.daemons.append(daemon)
+        return daemon
 
     def refusal(self, *flags, env=None):
         """Start a daemon that must stop at once, and return its reason."""
