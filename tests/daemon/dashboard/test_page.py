@@ -75,6 +75,20 @@ async def map_shows(page, selector, names):
     )
 
 
+async def drawing(page):
+    """Where the nodes are, all within the map, and a link's mean length over the map's height."""
+    places, lengths = await page.evaluate(
+        f"""() => [
+          {GRAPH}.nodes().map(node => node.renderedPosition()),
+          {GRAPH}.edges().map(e => e.connectedNodes().map(node => node.renderedPosition()))
+            .map(([a, b]) => Math.hypot(a.x - b.x, a.y - b.y)),
+        ]"""
+    )
+    box = await page.locator("#map").bounding_box()
+    assert all(0 < at["x"] < box["width"] and 0 < at["y"] < box["height"] for at in places)
+    return places, sum(lengths) / len(lengths) / box["height"]
+
+
 async def test_health_savings_groups_and_map_follow_the_plan(page, daemon):
     await show(page, daemon, *small_network())
     await expect(page.locator("#verdict")).to_have_text("The plan is healthy")
@@ -242,20 +256,11 @@ async def test_two_thousand_nodes_are_spread_out_and_sent_once(page, daemon, pos
     fetched = []
     page.on("request", lambda request: fetched.append(urlsplit(request.url).path))
     await show(page, daemon, *large_network(2000, positions))
-    await page.wait_for_function(
-        f"() => {GRAPH}.nodes().length === 2000 && {GRAPH}.$('.tree').length"
-    )
-    places, lengths = await page.evaluate(
-        f"""() => [
-          {GRAPH}.nodes().map(node => node.renderedPosition()),
-          {GRAPH}.edges().map(e => e.connectedNodes().map(node => node.renderedPosition()))
-            .map(([a, b]) => Math.hypot(a.x - b.x, a.y - b.y)),
-        ]"""
-    )
-    box = await page.locator("#map").bounding_box()
-    assert all(0 < at["x"] < box["width"] and 0 < at["y"] < box["height"] for at in places)
+    await page.wait_for_function(f"() => {GRAPH}.$('.tree').length", polling=250)
+    places, link_length = await drawing(page)
+    assert len(places) == 2000
     assert len({(at["x"] // 5, at["y"] // 5) for at in places}) > 1200
-    assert sum(lengths) / len(lengths) < box["height"] / 20
+    assert link_length < 1 / 20
 
     caption = page.locator("#map-caption")
     await daemon.send(event("user_removed", user="u0"))
@@ -272,3 +277,31 @@ async def test_of_too_large_a_topology_the_chosen_tree_is_drawn(page, daemon, mo
     await page.click("[data-group=text]")
     await map_shows(page, "node", "abc")
     await expect(page.locator("#map-caption")).to_contain_text("Too large to draw whole")
+
+
+async def test_the_map_follows_a_network_that_loads_in_parts_and_then_moves(page, daemon):
+    names = [f"{number:02}" for number in range(60)]
+    await show(page, daemon, *(event("node_joined", node=name) for name in names))
+    await map_shows(page, "node", names)
+    await daemon.send(*wired(*pairwise(names)))
+    await map_shows(page, "edge", map("".join, pairwise(names)))
+    assert (await drawing(page))[1] < 1 / 8
+
+    for step, (offset, unit) in enumerate([(0, 1e-4), (0.003, 1e-4), (0, 1e5)]):
+        moves = [
+            event("node_moved", node=name, x=offset + unit * (n % 10), y=unit * (n // 10))
+            for n, name in enumerate(names)
+        ]
+        newcomers = [f"new{n}" for n in range(step + 1)]
+        await daemon.send(*moves, event("node_joined", node=newcomers[-1], x=offset, y=0))
+        await map_shows(page, "node[[degree = 0]]", newcomers)
+        places, _ = await drawing(page)
+        assert len({(at["x"] // 10, at["y"] // 10) for at in places}) >= len(names)
+
+
+async def test_a_relay_that_leaves_is_marked_where_it_was(page, daemon):
+    await show(page, daemon, *small_network())
+    await map_shows(page, "node.relay[name = 'b']", ["b"])
+    await daemon.send(event("node_left", node="b"))
+    await map_shows(page, "node.lost", ["b left"])
+    await expect(page.locator("#activity-list")).to_contain_text("Relay left: b")

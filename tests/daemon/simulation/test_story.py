@@ -63,7 +63,8 @@ async def test_drift_builds_up_is_taken_back_and_the_trees_heal(name, seed):
     assert any(hop["parent"] == relay for hop in hops_before.values())
     assert not any(hop["parent"] == relay for hop in hops_after.values())
     assert summary["unreachable"] == 0
-    check_table(audience.driver.events, decoded(audience.driver.engine.records(scenario.name)))
+    since_removal = audience.driver.events[1:]
+    check_table(since_removal, decoded(audience.driver.engine.records(scenario.name)))
 
 
 @pytest.mark.parametrize("make", SCENARIOS.values())

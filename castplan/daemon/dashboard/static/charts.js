@@ -36,7 +36,7 @@ const bars = (name, widest, options) => ({
 
 // The lowest fifth of the cost plot is left to the moves.
 function costRange(_, low, high) {
-  const spread = high - low || high || 1;
+  const spread = Math.max(high - low, 0.05 * high) || 1;
   return [low - 0.35 * spread, high + 0.1 * spread];
 }
 

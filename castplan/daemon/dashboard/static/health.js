@@ -95,3 +95,7 @@ export function showSavings(costs) {
       : [element("p", "note blank", "Savings appear once a user wants a flow that has a rate.")],
   );
 }
+
+export function clearSavings() {
+  for (const id of ["saved", "comparison"]) fill(byId(id), null, () => []);
+}

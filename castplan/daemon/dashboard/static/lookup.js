@@ -52,10 +52,8 @@ function table(name, { total, rows }) {
 }
 
 function explanation({ kind, id, revision, facts, tables }) {
-  const fact = ([name, value]) => [
-    element("dt", "", title(name)),
-    element("dd", "", ...shown(name, value)),
-  ];
+  const fact = ([name, value]) =>
+    element("div", "", element("dt", "", title(name)), element("dd", "", ...shown(name, value)));
   return [
     element(
       "h3",
@@ -64,7 +62,7 @@ function explanation({ kind, id, revision, facts, tables }) {
       element("span", "id", id),
       element("span", "note", ` at revision ${whole(revision)}`),
     ),
-    element("dl", "", ...Object.entries(facts).flatMap(fact)),
+    element("dl", "", ...Object.entries(facts).map(fact)),
     ...Object.entries(tables).flatMap(([name, contents]) => table(name, contents)),
   ];
 }

@@ -6,9 +6,9 @@ import { byId, fill, setText } from "./dom.js";
 import { showActivity, showRejections } from "./feeds.js";
 import { clock } from "./format.js";
 import { onGroupChosen, showGroups } from "./groups.js";
-import { showHealth, showSavings } from "./health.js";
+import { clearSavings, showHealth, showSavings } from "./health.js";
 import { clearLookup, lookUp, onQuestion } from "./lookup.js";
-import { focusNode, onNodeChosen, refreshMap } from "./map.js";
+import { clearMap, focusNode, onNodeChosen, refreshMap } from "./map.js";
 import { repaintMap } from "./viewport.js";
 
 const POLL_MS = 1000;
@@ -98,6 +98,7 @@ async function refreshOverview() {
 
   const switched = network.name !== onScreen;
   onScreen = network.name;
+  chosen.network ??= onScreen;
   enter("live");
   if (reasons) setText(byId("connection"), `Not ready: ${reasons}`);
   fill(byId("network"), networks, (names) => names.map((name) => new Option(name)));
@@ -106,6 +107,9 @@ async function refreshOverview() {
   showCosts(network.history, network.latest);
   showActivity(network.activity);
   if (switched) {
+    showGroups({ total: 0, groups: [] });
+    clearSavings();
+    clearMap();
     clearLookup();
     focusNode(null);
     refreshAll();

@@ -4,13 +4,13 @@
 import { get } from "./api.js";
 import { byId, setText } from "./dom.js";
 import { amount, count } from "./format.js";
-import { container, extent, fit, graph, repaintMap, reveal } from "./viewport.js";
+import { container, extent, fit, graph, keepFitted, repaintMap, reveal } from "./viewport.js";
 
 const SPACING = 40;
 const [LOST_SHOWN, LOST_FOR_MS] = [10, 7000];
 
-let drawn = { network: null, version: null };
-let project = null;
+let drawn = {};
+let projection = null;
 let marks = new Map();
 let focused = null;
 
@@ -18,16 +18,33 @@ const nodeKey = (id) => JSON.stringify(id);
 const linkKey = (a, b) => JSON.stringify(a < b ? [a, b] : [b, a]);
 
 // Positions come in any unit. They are scaled to a set density, with north up.
-function projection(positions) {
+function projectionOf(positions) {
   const [x, y] = [0, 1].map((axis) => extent(positions.map((position) => position[axis])));
   const scale = (SPACING * Math.sqrt(1.6 * positions.length)) / (Math.max(x.size, y.size) || 1);
-  return ([east, north]) => ({ x: (east - x.middle) * scale, y: (y.middle - north) * scale });
+  const project = ([east, north]) => ({
+    x: (east - x.middle) * scale,
+    y: (y.middle - north) * scale,
+  });
+  return { scale, project };
+}
+
+// Nodes keep their places, unless the network has outgrown its layout, as one being loaded does.
+function clearIfOutgrown({ nodes, positions, links }) {
+  const given = positions.filter(Boolean);
+  const fitting = given.length ? projectionOf(given) : null;
+  const grown =
+    nodes.length > 1.5 * graph.nodes().length || links.length > 1.5 * graph.edges().length;
+  const inScale =
+    fitting === projection || Math.abs(Math.log2(fitting?.scale / projection?.scale)) < 1;
+  if (grown || !inScale) clearMap();
+  projection ??= fitting;
 }
 
 async function place({ nodes, positions, links }) {
-  if (positions.some(Boolean)) project ??= projection(positions.filter(Boolean));
   const known = nodes.map((id, index) =>
-    positions[index] ? project(positions[index]) : graph.getElementById(nodeKey(id)).position(),
+    positions[index]
+      ? projection.project(positions[index])
+      : graph.getElementById(nodeKey(id)).position(),
   );
   if (known.every(Boolean)) return known;
   const worker = new Worker("static/layout.js");
@@ -40,8 +57,7 @@ async function place({ nodes, positions, links }) {
 
 async function draw(topology) {
   const { nodes, links } = topology;
-  // A network that is still being loaded outgrows its first layout.
-  if (nodes.length > 1.5 * graph.nodes().length) clear();
+  clearIfOutgrown(topology);
   const fresh = graph.nodes().empty();
   const places = await place(topology);
   const wanted = new Map();
@@ -68,7 +84,7 @@ async function draw(topology) {
   if (fresh) {
     fit();
     repaintMap();
-  }
+  } else keepFitted();
 }
 
 // A relay that left is marked for a while, or one would not see what the trees went round.
@@ -78,9 +94,10 @@ function showLost(relay) {
   setTimeout(() => mark.remove(), LOST_FOR_MS);
 }
 
-function clear() {
+export function clearMap() {
   graph.elements().remove();
-  project = null;
+  projection = null;
+  drawn = {};
 }
 
 function mark({ relays, late, unreachable, overloaded, tree }) {
@@ -136,10 +153,7 @@ export async function refreshMap(network, group) {
   let version = overlay.too_large
     ? JSON.stringify(overlay.tree?.links ?? [])
     : overlay.topology_version;
-  if (network !== drawn.network || (overlay.too_large && group !== drawn.group)) {
-    clear();
-    drawn = {};
-  }
+  if (network !== drawn.network || (overlay.too_large && group !== drawn.group)) clearMap();
   if (version !== drawn.version) {
     const topology = overlay.too_large
       ? treeAsTopology(overlay.tree ?? { links: [] })

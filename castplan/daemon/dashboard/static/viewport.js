@@ -45,6 +45,13 @@ export function extent(values) {
   return { size: high - low, middle: (low + high) / 2 };
 }
 
+// Fitting at every move would make the whole map shake.
+export function keepFitted() {
+  const { x1, x2, y1, y2 } = graph.extent();
+  const inView = ({ x, y }) => x1 < x && x < x2 && y1 < y && y < y2;
+  if (fitted && !graph.nodes().every((node) => inView(node.position()))) fit();
+}
+
 export function reveal(node) {
   if (node.nonempty() && !fitted) graph.center(node);
 }
