@@ -21,7 +21,7 @@ class ReportFormat(StrEnum):
 
 ReportFormatOption = Annotated[ReportFormat, typer.Option("--format", help="How to print it.")]
 
-_SHARES = ("unwanted_share", "saving")
+_PERCENTAGES = {"unwanted_share": ".1%", "saving": "6.1%"}
 
 
 def print_report(report: Report, output: ReportFormat) -> None:
@@ -46,4 +46,4 @@ def _readable(name: str, value: object) -> object:
         return " > ".join(value) if isinstance(value, list) else "unreachable"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return f"{value:.1%}" if name in _SHARES else value
+    return format(value, _PERCENTAGES[name]) if name in _PERCENTAGES else value

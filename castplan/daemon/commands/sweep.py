@@ -77,8 +77,9 @@ def _draw(report: Report, path: Path) -> None:
             axes.plot(*zip(*broken, strict=True), "rx", ms=10, label="breaks a limit")
         axes.axhline(report["facts"]["floor"], c="gray", ls="--", label="nothing unwanted")
         axes.set_xscale("log", base=2)
-        ticks = [2**power for power in range(max(counts).bit_length()) if 2**power >= counts[0]]
-        ticks = counts if len(counts) <= 16 else ticks or counts[::4]
+        ticks, crowding = counts[:1], (counts[-1] / counts[0]) ** 0.04
+        for count in counts:
+            ticks += [count] if count > crowding * ticks[-1] else []
         axes.set_xticks(ticks, list(map(str, ticks)))
         axes.minorticks_off()
         axes.set(xlabel="max_groups", ylabel="channel cost", title=f"Network {report['network']}")

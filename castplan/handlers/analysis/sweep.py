@@ -27,7 +27,7 @@ def sweep(copy: Copy, counts: Sequence[int], seconds: float) -> Report:
     plan = network.channels.plan
     if not plan.groups:
         raise MethodRefusedError("no user wants a flow, so there are no groups to count")
-    facts: Row = {"max_groups": network.settings.max_groups, "cost": plan.cost, "floor": plan.floor}
+    facts: Row = {"max_groups": network.settings.max_groups, "floor": plan.floor}
     answer = report(network, "sweep", None, facts, {})
     counts = sorted(set(counts or _usual_counts(network)))
     rows = [_point(engine, network, count, seconds / len(counts)) for count in counts]
