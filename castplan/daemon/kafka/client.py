@@ -1,4 +1,4 @@
-"""Opening and closing aiokafka's clients, and every use of its private parts.
+"""Opening and closing aiokafka's clients. Only here and in `patches` are its private parts used.
 
 A client is never repaired: after a failure it is closed, which takes bounded time, and replaced.
 """
@@ -13,11 +13,10 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.protocol.metadata import MetadataRequest
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from castplan.daemon.errors import FatalError, UsageError
+from castplan.daemon.kafka import patches
 from castplan.daemon.kafka.settings import KafkaClientSettings
 
 CONNECT_SECONDS = 15
@@ -43,15 +42,6 @@ class UnavailableError(Exception):
 
 
 FAILURES = (UnavailableError, errors.KafkaError, OSError)
-
-
-def _is_abort_marker(_: object, batch: Iterator[Any]) -> bool:
-    record = next(batch, None)
-    return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
-
-
-# Kafka's log cleaner leaves empty control batches behind, on which aiokafka 0.14 raises.
-PartitionRecords._contains_abort_marker = _is_abort_marker
 
 
 def explain(error: BaseException) -> str:
@@ -84,6 +74,7 @@ class Clients:
 
     def __init__(self, settings: KafkaClientSettings) -> None:
         assert settings.kafka
+        patches.apply()
         self._brokers = settings.kafka
         self._security = _security_options(settings)
         # aiokafka logs each retry as an error, and at DEBUG each request, passwords included.

@@ -73,21 +73,38 @@ def test_offsets_are_committed_and_lag_is_reported(kafka, proxy):
     assert offsets[TopicPartition(kafka.topic("events"), 0)].offset == 50
 
 
-def test_compressed_and_transactional_input(kafka):
+def test_compressed_transactional_and_very_large_input(kafka):
     kafka.start().wait_ready()
     for codec in ("gzip", "lz4", "snappy", "zstd"):
         kafka.feed(50, producer=kafka.client(AIOKafkaProducer, compression_type=codec))
         kafka.sent += kafka.take(50)
         events = as_lines(kafka.sent[-50:])
         kcat("-P", "-z", codec, "-b", kafka.address, "-t", kafka.topic("events"), stdin=events)
-    producer = kafka.client(AIOKafkaProducer, transactional_id=kafka.name)
+    producer = kafka.client(AIOKafkaProducer, transactional_id=kafka.name, max_request_size=8 << 20)
     kafka.call(producer.begin_transaction())
     kafka.produce([as_lines([event("user_added", user="aborted")])], producer=producer)
     kafka.call(producer.abort_transaction())
     kafka.call(producer.begin_transaction())
-    kafka.feed(50, producer=producer)
+    larger_than_a_fetch = event("user_added", user="wordy", note="x" * (5 << 20))
+    kafka.send([*kafka.take(25), larger_than_a_fetch, *kafka.take(25)], producer=producer)
     kafka.call(producer.commit_transaction())
     kafka.verify()
+
+
+def test_a_header_name_that_is_not_text_stops_nothing(kafka):
+    kafka.create("events")
+    producer = kafka.client(AIOKafkaProducer, transactional_id=kafka.name)
+    for codec in ("none", "zstd"):
+        kafka.call(producer.begin_transaction())
+        kafka.produce([as_lines([event("user_added", user="aborted")])], producer=producer)
+        kafka.feed(200)
+        kafka.sent += kafka.take(100)
+        options = "-z", codec, "-H", b"\xff\xfe=1", "-b", kafka.address, "-t", kafka.topic("events")
+        kcat("-P", *options, stdin=as_lines(kafka.sent[-100:]))
+        kafka.call(producer.abort_transaction())
+    daemon = kafka.start()
+    kafka.verify()
+    assert not daemon.logs("trying again")
 
 
 def test_bad_events_are_rejected_alone_with_their_bytes_place_and_cause(kafka):
