@@ -5,11 +5,13 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import orjson
+
 from castplan.daemon.errors import UsageError
 from castplan.state.records import SUMMARY
 
 _START = re.compile(r'\s*(?:\[\s*)?\{\s*"(?:key|value)"\s*:')
-_KEY = re.compile(r"\A[A-Za-z0-9._-]{1,64}/[^\ud800-\udfff]+\Z")
+_KEY = re.compile(r"\A[A-Za-z0-9._-]{1,64}/.+", re.DOTALL)
 _BETWEEN = re.compile(r"[\s,\[\]]*")
 
 
@@ -39,6 +41,7 @@ def _records(text: str) -> Iterator[tuple[str, Any]]:
     while (gap := _BETWEEN.match(text, end)) and (start := gap.end()) < len(text):
         try:
             record, end = decoder.raw_decode(text, start)
+            orjson.dumps(record)  # refuses text that no output could hold
             key, value = _KEY.findall(record["key"])[0], record["value"]
         except (ValueError, LookupError, TypeError, RecursionError):
             line = text.count("\n", 0, start) + 1

@@ -33,6 +33,9 @@ def read_pairs(grid: Grid, reading: Reading) -> None:
     if kind in (None, Kind.LINKS) and _starts_with_counts(rows, kind is not None, reading):
         kind, rows = Kind.LINKS, rows[1:]
     width = max(len(row.cells) for row in rows)
+    for role in KEYS[kind] if kind else ():
+        if not 0 <= numbered.get(role, 0) < width:
+            raise UnreadableError(f"--field {role}: the columns are numbered 1 to {width}")
     if kind is None or not set(KEYS[kind]) <= set(numbered):
         _check_shape(rows, width, sure=kind is not None)
     if kind is None:
@@ -40,7 +43,9 @@ def read_pairs(grid: Grid, reading: Reading) -> None:
         other = FileFormat.INTERESTS if kind is Kind.LINKS else FileFormat.EDGES
         reading.note(f"no header: assumed {kind}, because {why} (else use --format {other})")
     roles = dict(zip(KEYS[kind], range(2), strict=False))
-    roles |= {r: i for r, i in numbered.items() if r in KEYS[kind] + DETAILS[kind] and i < width}
+    roles |= {
+        r: i for r, i in numbered.items() if r in KEYS[kind] + DETAILS[kind] and 0 <= i < width
+    }
     if len({roles[key] for key in KEYS[kind]}) < len(KEYS[kind]):
         raise UnreadableError(f"give both {' and '.join(KEYS[kind])} a column with --field")
     third_is_free = width > 2 and 2 not in roles.values() and "cost" not in reading.choices.fields

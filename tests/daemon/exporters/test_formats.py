@@ -162,6 +162,7 @@ def test_all_nodes_rules_together_deliver_one_copy_to_each_subscriber(seed, know
         ("flows", STAR, ["--network=moon"], "one of default"),
         ("flows", STAR, ["--url=http://127.0.0.1:1"], "not both"),
         ("flows", [], [], "no network"),
+        ("flows", records(["\ud800"]), [], "line 1"),
         ("flows", records(["a"])[:-1], [], "cut short"),
         ("flows", records(users=["ann"]), [], "group 'g1' is missing"),
         ("flows", [{"key": "n/group/g", "value": 3}, *records()], [], "cut short"),

@@ -55,6 +55,8 @@ def test_the_flag_beats_the_name_and_the_name_beats_the_ids(tmp_path):
 def test_columns_can_be_numbered():
     log = "1600000000,news,ann\n1600000007,news,bob\n"
     assert "Unix times" in refusal(log)
+    for number in (0, 4):
+        assert "numbered 1 to 3" in refusal(log, "--field=user=1", f"--field=flow={number}")
     flags = ("--field", "user=3", "--field", "flow=2")
     assert imported(log, *flags).wants == {"ann": {"news"}, "bob": {"news"}}
 
