@@ -42,11 +42,11 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def choose_one(context: typer.Context, **given: object) -> str | None:
-    """The name of the one alternative that is set. A flag wins over the environment."""
+    """The alternative given as a flag, or else the first that the environment sets."""
     names = [name for name in given if context.params[name] is not None]
-    names = names or [name for name, value in given.items() if value is not None]
     if len(names) > 1:
         raise UsageError(f"give only one of {' and '.join(map(_flag_of, names))}")
+    names += [name for name, value in given.items() if value is not None]
     return names[0] if names else None
 
 

@@ -28,7 +28,7 @@ def command(
     from castplan.daemon.http.client import DaemonClient
 
     names = list(dict.fromkeys(network or ()))
-    chosen = choose_one(context, url=source.url, data_dir=source.data_dir, kafka=brokers.kafka)
+    chosen = choose_one(context, kafka=brokers.kafka, url=source.url, data_dir=source.data_dir)
     if chosen == "kafka":
         dumps = dumping.from_kafka(brokers, names)
     elif chosen == "data_dir" and source.data_dir:

@@ -52,7 +52,7 @@ def command(
     ] = 60,
 ) -> None:
     """Send events to an embedded daemon (--url) or to Kafka (--kafka), in order and each once."""
-    target = choose_one(context, url=daemon.url, kafka=brokers.kafka)
+    target = choose_one(context, kafka=brokers.kafka, url=daemon.url)
     tally = _Tally(file)
     with open_input(file) as stream:
         if target == "kafka":

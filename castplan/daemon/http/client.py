@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from http.client import HTTPException
-from typing import Self
+from typing import Any, Self
 from urllib.error import HTTPError, URLError
 from urllib.parse import quote, urlencode, urlsplit
 from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_opener
@@ -43,7 +43,13 @@ class DaemonClient:
         return self._request(path, body, {"Content-Type": "application/json", **headers})
 
     def networks(self) -> list[str]:
-        return [row["network"] for row in orjson.loads(self.get("/v1/networks"))["networks"]]
+        return [row["network"] for row in self.field(self.get("/v1/networks"), "networks")]
+
+    def field(self, reply: bytes, name: str) -> Any:
+        try:
+            return orjson.loads(reply)[name]
+        except (ValueError, LookupError, TypeError):
+            raise FatalError(f"{self.url} does not answer as a castplan daemon does") from None
 
     def dump(self, network: str) -> bytes:
         """The network's inputs, as JSON Lines of events."""

@@ -11,8 +11,6 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-import orjson
-
 from castplan.daemon.errors import FatalError
 from castplan.daemon.http.client import DaemonClient, UnavailableError
 from castplan.handlers.reader import Entry
@@ -30,7 +28,9 @@ def post_events(
     on_rejected: Callable[[int, str], None],
 ) -> None:
     """Post entries that were read without error. `on_rejected` gets a line and a cause."""
-    _retrying(lambda: client.get("/healthz"), min(retry_for, FIRST_CONTACT_SECONDS))
+    # A wrong address should fail sooner than a daemon that restarts.
+    greeting = _retrying(partial(client.get, "/healthz"), min(retry_for, FIRST_CONTACT_SECONDS))
+    client.field(greeting, "healthy")
     for batch in in_batches(entries):
         # JSON allows line breaks only between tokens, so each event fits one line.
         body = b"".join(
@@ -47,7 +47,7 @@ def post_events(
                 "earlier ones are, later ones were not sent",
             )
             raise
-        for rejected in orjson.loads(reply)["rejected"]:
+        for rejected in client.field(reply, "rejected"):
             on_rejected(batch[rejected["index"]].line, rejected["error"])
 
 

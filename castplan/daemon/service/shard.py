@@ -1,8 +1,8 @@
 """One engine, its lock and its store: the unit that commits atomically.
 
-Commits are made in order, one at a time; the next batch may be applied meanwhile. Readers and
-observers see only what is committed. A shard whose memory may differ from its store (a commit
-failed, a batch was cancelled half-way) is lost for good; its mode restores a new one.
+Readers and observers see only what is committed. A commit, once begun, is not cut short by
+cancelling its caller. A shard whose memory may differ from its store (a commit failed, a batch
+was cancelled half-way) is lost for good; its mode restores a new one.
 """
 
 import asyncio
@@ -75,17 +75,8 @@ class Shard:
 
     async def submit(self, batch: Batch) -> list[Rejection]:
         """Apply and commit a batch. `NO_EVENTS` takes the next step of each rollout."""
-        async with self._lock:
-            self._check()
-            rejections = await self._apply(batch)
-            await self._settle()
-        return rejections
-
-    async def enqueue(self, batch: Batch) -> None:
-        """Like `submit`, but return once the commit has begun. If it fails, `lost` is set."""
-        async with self._lock:
-            self._check()
-            await self._apply(batch)
+        async with self.read():
+            return await self._plan_and_commit(batch)
 
     async def acknowledge_request(self, network: str) -> None:
         async with self.read() as engine:
@@ -112,8 +103,7 @@ class Shard:
                     self._note_open_work()
                 return None
             faults = self._planner.faults
-            await self._apply(NO_EVENTS, adopted=[network])
-            await self._settle()
+            await self._plan_and_commit(NO_EVENTS, adopted=[network])
             return measurement if self._planner.faults == faults else None
 
     async def close(self) -> None:
@@ -127,16 +117,18 @@ class Shard:
             if self._in_flight:
                 self._in_flight.cancel()
 
-    async def _apply(self, batch: Batch, adopted: Collection[str] = ()) -> list[Rejection]:
+    async def _plan_and_commit(
+        self, batch: Batch, adopted: Collection[str] = ()
+    ) -> list[Rejection]:
         started = time.perf_counter()
         with self._changing("applying events"):
             revisions, rejections = await self._planner.plan(batch, adopted)
             self._note_open_work()
-            if batch.entries:
-                self._metrics.apply_seconds.observe(time.perf_counter() - started)
-            await self._settle()
+        if batch.entries:
+            self._metrics.apply_seconds.observe(time.perf_counter() - started)
         if revisions or batch is not NO_EVENTS:
             self._in_flight = asyncio.create_task(self._commit(revisions, rejections, batch))
+            await self._settle()
         return rejections
 
     async def _commit(

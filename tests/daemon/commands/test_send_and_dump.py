@@ -109,10 +109,10 @@ def facts(events):
 
 
 def test_a_daemon_and_its_directory_give_the_same_dump(daemon):
-    events = in_network("dumped", random_events(3, 400))
+    events = in_network("..", random_events(3, 400))
     daemon.post_events(events)
     served = run_castplan("dump", "--url", daemon.url, env=WITH_TOKEN)
-    stored = run_castplan("dump", "--data-dir", daemon.data_dir, "--network", "dumped")
+    stored = run_castplan("dump", "--data-dir", daemon.data_dir, "--network", "..")
     assert (served.returncode, stored.returncode) == (0, 0)
     dumped = [json.loads(line) for line in stored.stdout.splitlines()]
     assert stored.stdout in served.stdout

@@ -31,10 +31,11 @@ class MemoryStore:
 
     def __init__(self):
         self.records, self.failure = [], None
-        self.open = asyncio.Event()
+        self.open, self.reached = asyncio.Event(), asyncio.Event()
         self.open.set()
 
     async def commit(self, revisions, rejections, batch):
+        self.reached.set()
         await self.open.wait()
         if self.failure:
             raise self.failure
@@ -61,6 +62,14 @@ async def shard(service, store):
     shard = await service.open_shard("shard", store, {})
     await shard.submit(batch_of(STREAM[:100]))
     return shard
+
+
+async def begin_commit(shard, store):
+    store.open.clear()
+    store.reached.clear()
+    submitting = asyncio.create_task(shard.submit(batch_of(STREAM[100:])))
+    await store.reached.wait()
+    return submitting
 
 
 def fail_while_applying(monkeypatch):
@@ -118,19 +127,17 @@ async def test_a_record_too_large_for_the_store_costs_only_its_event(service, st
     check_stream(events[:10] + events[11:], store.records)
 
 
-async def test_readers_wait_for_the_commit_in_flight(service, shard, store):
+async def test_readers_wait_for_a_commit_even_if_its_caller_left(service, shard, store):
     async def read():
         async with service.read("b") as engine:
             return engine.summary("b")["events"], len(store.records)
 
-    store.open.clear()
-    await shard.enqueue(batch_of(STREAM[100:200]))
-    following = asyncio.create_task(shard.enqueue(batch_of(STREAM[200:])))
+    submitting = await begin_commit(shard, store)
+    submitting.cancel()
     reading = asyncio.create_task(read())
     for _ in range(20):
         await asyncio.sleep(0)
     assert service.summary("b")["events"] == 50
-    assert not following.done()
     assert not reading.done()
     store.open.set()
     assert await reading == (150, len(store.records))
@@ -139,8 +146,7 @@ async def test_readers_wait_for_the_commit_in_flight(service, shard, store):
 
 async def test_after_a_failed_commit_nothing_more_is_committed_or_shown(service, shard, store):
     store.failure = OSError("no room")
-    await shard.enqueue(batch_of(STREAM[100:200]))
-    for batch in batch_of(STREAM[200:]), NO_EVENTS:
+    for batch in batch_of(STREAM[100:200]), batch_of(STREAM[200:]), NO_EVENTS:
         with pytest.raises(ShardLostError, match="no room"):
             await shard.submit(batch)
         store.failure = None
@@ -166,7 +172,8 @@ async def test_a_dropped_shard_finishes_its_commit_and_a_broken_observer_stops_n
             raise ZeroDivisionError
 
     service.observers.insert(0, Broken())
-    await shard.enqueue(batch_of(STREAM[100:]))
+    (await begin_commit(shard, store)).cancel()
+    asyncio.get_running_loop().call_later(0.01, store.open.set)
     await service.drop_shard(shard)
     check_stream(STREAM, store.records)
     assert shard.failure is None
