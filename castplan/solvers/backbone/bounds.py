@@ -1,4 +1,4 @@
-"""Lower bounds on the size of a backbone in a connected region.
+"""Lower bounds on the size of a backbone.
 
 Each holds for every backbone that has the region's fixed nodes and only allowed ones.
 """
@@ -17,6 +17,14 @@ MOST_ROUNDS = 300
 PATIENCE = 25
 STEPS_PER_ROUND = 8_000
 ROUNDING = 1e-7
+
+
+def quick_bounds(region: Region, firsts: Ints) -> Ints:
+    """For each component, given its first node: by its fixed nodes, and by its highest degree."""
+    others = np.diff(firsts, append=region.node_count) - 2
+    reach = np.maximum(np.maximum.reduceat(np.diff(region.starts), firsts) - 1, 1)
+    bounds: Ints = np.maximum(-(-others // reach), np.add.reduceat(region.fixed, firsts))
+    return np.maximum(bounds, 1)
 
 
 def lower_bound(region: Region, known_size: int, budget: Budget) -> int:

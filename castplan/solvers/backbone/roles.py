@@ -3,7 +3,7 @@
 import numpy as np
 
 from castplan.solvers.arrays import Bools
-from castplan.solvers.backbone.construction import prune
+from castplan.solvers.backbone.construction import grow, prune
 from castplan.solvers.backbone.problem import BackboneProblem
 from castplan.solvers.backbone.region import Region
 from castplan.solvers.budget import Budget
@@ -25,4 +25,6 @@ def obey_roles(region: Region, never: Bools, relays: Bools, budget: Budget) -> B
     if not len(unwanted):
         return relays
     widened = prune(region, relays | ~never, unwanted, budget)
-    return prune(region, widened, np.flatnonzero(widened & ~relays), budget)
+    if widened[unwanted].all():
+        return relays
+    return grow(region._replace(allowed=widened), np.arange(len(never)), budget, avoid=~relays)

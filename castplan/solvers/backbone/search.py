@@ -7,7 +7,7 @@ many and fewer relays. A live backbone that is not valid in some component is ig
 import numpy as np
 
 from castplan.solvers.arrays import Bools, Ints
-from castplan.solvers.backbone.bounds import lower_bound
+from castplan.solvers.backbone.bounds import lower_bound, quick_bounds
 from castplan.solvers.backbone.connectivity import cut_nodes, explore
 from castplan.solvers.backbone.construction import grow, prune
 from castplan.solvers.backbone.problem import BackboneProblem, BackboneSolution
@@ -19,6 +19,7 @@ from castplan.solvers.graph import Graph
 
 SHARE_FOR_BOUND = 0.08
 SHARE_FOR_NEVER = 0.3
+CHOICES_OF_NEVER = 12
 STEPS_PER_COMPONENT = 10_000
 
 
@@ -51,8 +52,7 @@ def _first_backbone(
     """The better of a greedy and the live backbone, and the region narrowed to what must hold."""
     component = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=region.node_count))
     by_degree = np.argsort(np.diff(region.starts), kind="stable")
-    usable = obey_roles(region, never, region.allowed, budget)
-    relays = grow(region._replace(allowed=usable), by_degree[::-1], budget)
+    relays = obey_roles(region, never, grow(region, by_degree[::-1], budget, never), budget)
     if start is not None:
         start = np.where(_valid_components(region, start, firsts)[component], start, relays)
         start = prune(region, obey_roles(region, never, start, budget), by_degree, budget)
@@ -84,16 +84,17 @@ def _improve_components(
 ) -> int:
     """Change `relays` and return the bound. Small components go first: unused time passes on."""
     lengths = np.diff(firsts, append=region.node_count)
-    bounds = np.maximum(1, np.add.reduceat(region.fixed, firsts))
+    bounds = quick_bounds(region, firsts)
     avoidable = np.logical_or.reduceat(relays & never & ~region.fixed, firsts)
     unproved = np.flatnonzero(avoidable | (np.add.reduceat(relays, firsts) > bounds))
     nodes_left = int(lengths[unproved].sum())
+    kept_per_node = budget.remaining / 2 / max(1, nodes_left)
     for component in unproved[np.argsort(lengths[unproved], kind="stable")]:
-        if budget.exhausted:
-            break
         nodes = slice(firsts[component], firsts[component] + lengths[component])
         share = budget.share(max(lengths[component] / nodes_left, 1 / len(unproved)))
         nodes_left -= lengths[component]
+        if budget.remaining <= kept_per_node * nodes_left:
+            continue  # A crowd of small components must not starve the large ones.
         share.spend(STEPS_PER_COMPONENT)
         relays[nodes], bound = _improve(region.part(nodes), never[nodes], relays[nodes], share, rng)
         bounds[component] = max(bounds[component], bound)
@@ -104,12 +105,20 @@ def _improve(
     region: Region, never: Bools, relays: Bools, budget: Budget, rng: np.random.Generator
 ) -> tuple[Bools, int]:
     if (relays & never & ~region.fixed).any():
-        # Any superset of a backbone is one, so `never` nodes are chosen with all others as relays.
-        widest = choose_again(
-            region, relays | ~never, np.flatnonzero(never), budget.share(SHARE_FOR_NEVER), rng
-        )
-        if (widest & never).sum() < (relays & never).sum():
-            relays = grow(region._replace(allowed=widest), rng.permutation(len(never)), budget)
+        relays = _choose_never_nodes(region, never, relays, budget.share(SHARE_FOR_NEVER), rng)
     bound = lower_bound(region, int(relays.sum()), budget.share(SHARE_FOR_BOUND))
     narrowed = region._replace(fixed=region.fixed | relays & never, allowed=relays | ~never)
     return shrink(narrowed, relays, bound, budget, rng), bound
+
+
+def _choose_never_nodes(
+    region: Region, never: Bools, relays: Bools, budget: Budget, rng: np.random.Generator
+) -> Bools:
+    # Any superset of a backbone is one, so they are chosen with all other nodes as relays.
+    widest = choose_again(region, relays | ~never, np.flatnonzero(never), budget.share(0.7), rng)
+    found = [relays]
+    while len(found) == 1 or (len(found) < CHOICES_OF_NEVER and not budget.exhausted):
+        found.append(grow(region._replace(allowed=widest), rng.permutation(len(never)), budget))
+        # Another choice of as many may leave less for the other nodes to do.
+        widest = prune(region, region.allowed, rng.permutation(np.flatnonzero(never)), budget)
+    return min(found, key=lambda choice: ((choice & never).sum(), choice.sum()))

@@ -11,29 +11,39 @@ from castplan.solvers.backbone.region import Region
 from castplan.solvers.backbone.swaps import Walk
 from castplan.solvers.budget import Budget
 
-RELAYS_PER_WINDOW = 80
-WINDOWS_FROM = 3 * RELAYS_PER_WINDOW
+RELAYS_PER_WINDOW = 160
+WINDOWS_FROM = 5 * RELAYS_PER_WINDOW
 """A step costs a pass over the relays, so a backbone this large is improved window by window."""
-WINDOW_SWEEPS = 12
+IDLE_SWEEPS = 6
+PACES = 300, 10, 2_000
+"""Weight that a hole gains per step. Radio networks want it fast and random graphs slow."""
+PATIENCE_PER_RELAY = 60
+PATIENCE_GROWTH = 1.2
+FRESH_EVERY = 2
+SHARE_AVOIDED = 0.2
+"""A fresh start avoids this share of the nodes, at random, so that it takes other ways."""
 STEPS_PER_WINDOW = 30_000
-STEPS_PER_CALL = 5_000
-LINK_ENDS_PER_CALL = 5_000
-WSTALL, STALL, TRIES, RAMP, INC0, FRESH, GROW = 10, 60, 0.5, 1, 10, 2, 1.3
+STEPS_PER_CALL = 3_000
 
 
 def shrink(
     region: Region, relays: Bools, bound: int, budget: Budget, rng: np.random.Generator
 ) -> Bools:
-    """A smaller backbone than `relays`, or that one."""
+    """A smaller backbone than `relays`, or that one.
+
+    Walks start in turn from the best backbone and from a new one, and grow more patient.
+    """
     if relays.sum() >= WINDOWS_FROM and _has_locality(region, relays, rng):
         return _by_windows(region, relays, bound, budget, rng)
-    size, idle = int(relays.sum()), 0
-    for attempt in itertools.count():
-        if size <= bound or budget.exhausted or idle > 2 * region.node_count * size**2:
+    count, size, idle = region.node_count, int(relays.sum()), 0
+    for attempt, pace in enumerate(itertools.cycle(PACES)):
+        if size <= bound or budget.exhausted or idle > 2 * count * size**2:
             break
-        fresh = attempt % FRESH == 1
-        start = grow(region, rng.permutation(region.node_count), budget) if fresh else relays
-        walk = _walk_until_stalled(region, start, bound, STALL * size * GROW**attempt, budget, rng)
+        start = relays
+        if (attempt + 1) % FRESH_EVERY == 0:
+            start = grow(region, rng.permutation(count), budget, rng.random(count) < SHARE_AVOIDED)
+        patience = min(PATIENCE_PER_RELAY, 2 * size) * size * PATIENCE_GROWTH**attempt
+        walk = _walk_until_stalled(region, start, bound, patience, pace, budget, rng)
         idle += walk.step + 1
         if walk.size < size:
             relays, size, idle = walk.best, walk.size, 0
@@ -56,17 +66,18 @@ def _walk_until_stalled(
     start: Bools,
     bound: int,
     patience: float,
+    pace: int,
     budget: Budget,
     rng: np.random.Generator,
 ) -> Walk:
-    """Weights grow slowly while the walk gains, and ever faster once it is stuck."""
+    """Weights grow at `pace` while the walk gains, and ever faster once it is stuck."""
     walk = Walk(region, start, rng)
-    tries = int(min(4 + walk.size * TRIES, 60))
-    steps = int(max(4, min(patience / 4, LINK_ENDS_PER_CALL * region.node_count / region.size)))
+    tries = max(min(4 + walk.size // 2, 60), walk.size // 8)
+    steps = int(2 + patience / 4)
     gained_at = 0
     while walk.size > bound and not budget.exhausted and walk.step - gained_at < patience:
         size = walk.size
-        increment = int(INC0 * 1000 ** (RAMP * (walk.step - gained_at) / patience))
+        increment = int(pace * 8 ** ((walk.step - gained_at) / patience))
         budget.spend(STEPS_PER_CALL)
         if not walk.advance(steps, increment, tries, budget):
             break
@@ -91,7 +102,7 @@ def _by_windows(
     region: Region, relays: Bools, bound: int, budget: Budget, rng: np.random.Generator
 ) -> Bools:
     relays, size, idle, effort = relays.copy(), int(relays.sum()), 0, 1
-    while idle < WINDOW_SWEEPS:
+    while idle < IDLE_SWEEPS:
         idle += 1
         waiting = np.ones(region.node_count, np.bool_)
         for centre in rng.permutation(np.flatnonzero(~region.fixed)).tolist():
@@ -103,8 +114,10 @@ def _by_windows(
             waiting[inside] = False
             window, start = region.window(relays, inside)
             budget.spend(STEPS_PER_WINDOW + region.size)
-            walk = _walk_until_stalled(window, start, 1, effort * RELAYS_PER_WINDOW, budget, rng)
+            walk = _walk_until_stalled(
+                window, start, 1, effort * RELAYS_PER_WINDOW, PACES[0], budget, rng
+            )
             if gained := int(start.sum()) - walk.size:
                 relays[inside], size, idle = walk.best[: len(inside)], size - gained, 0
-        effort = min(2 * effort, WSTALL)
+        effort = min(2 * effort, PATIENCE_PER_RELAY)
     return relays

@@ -3,7 +3,8 @@
 The relays stay connected throughout. Holes gain weight for as long as they stay open, as in the
 vertex weighting of Wu, Lü and Glover (2022). Each step makes two kinds of swap:
 
-- one forced swap fills a random hole and drops the relay that is missed least, wherever it is;
+- one forced swap fills a random hole and drops the relay that is missed least, wherever it is
+  (or, now and then, opens a detour of two nodes and drops two);
 - many sideways swaps, mostly near holes, are made only if they lose no weight. They let the inner
   relays slide and reconnect, which forced swaps alone seldom reach.
 """
@@ -39,6 +40,8 @@ LINK_ENDS_PER_STEP = 3
 WORK_PER_TRY = 45
 WORK_PER_VISIT = 5
 """What a sideways try and a visit to a relay cost, in link ends scanned."""
+WORK_PER_CALL = 1_000_000
+SIZE_THAT_FITS_THE_CACHE = 400_000
 
 
 class Memory(NamedTuple):
@@ -75,12 +78,12 @@ class Walk:
         load(region, self._tally, self._skeleton, relays)
 
     def advance(self, steps: int, increment: int, tries: int, budget: Budget) -> bool:
-        """Take steps in which holes gain `increment`. False if no relay can go any more."""
+        """Take up to `steps`, in which holes gain `increment`. False if no relay can go."""
         state = self._region, self._tally, self._skeleton, self._memory
-        work = _walk(*state, self.best, self.step, steps, increment, tries)
-        self.step += steps
+        self.step, work = _walk(*state, self.best, self.step, steps, increment, tries)
         self.size = int(np.count_nonzero(self.best))
-        budget.spend(work / LINK_ENDS_PER_STEP)
+        cache_misses = 1 + min(3, self._region.size / SIZE_THAT_FITS_THE_CACHE)
+        budget.spend(work * cache_misses / LINK_ENDS_PER_STEP)
         return bool(self._tally.holes.size[0]) or self._skeleton.relays.size[0] < self.size
 
 
@@ -127,6 +130,22 @@ def _best_filler(region: Region, tally: Tally, memory: Memory, step: int) -> tup
             if tried == CANDIDATES_PER_HOLE:
                 break
     return best, work
+
+
+@inner
+def _detour(region: Region, tally: Tally, skeleton: Skeleton, dice: Ints) -> tuple[int, int]:
+    """Now and then, two nodes of low degree that close a cycle between them; else -1 twice.
+
+    In a sparse graph no single node does, and the relays could never change sides of a ring.
+    """
+    starts, neighbours, _, allowed = region
+    first = _roll(dice, len(allowed))
+    degree = starts[first + 1] - starts[first]
+    second = neighbours[starts[first] + _roll(dice, degree)]
+    suitable = _roll(dice, min(degree, 100) ** 2) == 0
+    for node in first, second:
+        suitable &= allowed[node] and tally.covers[node] > 0 and not skeleton.is_relay[node]
+    return (first, second) if suitable else (-1, -1)
 
 
 @inner
@@ -210,32 +229,38 @@ def _walk(
     steps: int,
     increment: int,
     tries: int,
-) -> int:
+) -> tuple[int, int]:
     hole_count, relay_count, work = tally.holes.size, skeleton.relays.size, 0
     for step in range(first_step, first_step + steps):
         if hole_count[0]:
-            node, effort = _best_filler(region, tally, memory, step)
-            work += effort
-            if node >= 0:
-                cover(region, tally, node)
-                attach(region, skeleton, node)
-                memory.changed_at[node], memory.frozen_until[node] = step, step + 1
-            drop_one = node >= 0
+            size = relay_count[0]
+            newcomers = _detour(region, tally, skeleton, memory.dice)
+            if newcomers[0] < 0:
+                node, effort = _best_filler(region, tally, memory, step)
+                newcomers, work = (node, -1), work + effort
+            for node in newcomers:
+                if node >= 0:
+                    cover(region, tally, node)
+                    attach(region, skeleton, node)
+                    memory.changed_at[node], memory.frozen_until[node] = step, step + 1
         else:
             for node in range(len(best)):
                 best[node] = skeleton.is_relay[node]
-            drop_one = relay_count[0] > 1
-        if drop_one:
+            size = max(1, relay_count[0] - 1)
+        while relay_count[0] > size:
             relay = _least_missed(region, tally, skeleton, memory, step)
             work += WORK_PER_VISIT * relay_count[0]
-            if relay >= 0:
-                uncover(region, tally, relay)
-                detach(skeleton, relay)
-                memory.changed_at[relay] = step
-                memory.frozen_until[relay] = step + 2 + _roll(memory.dice, 2)
+            if relay < 0:
+                break
+            uncover(region, tally, relay)
+            detach(skeleton, relay)
+            memory.changed_at[relay] = step
+            memory.frozen_until[relay] = step + 2 + _roll(memory.dice, 2)
         for place in range(hole_count[0]):
             tally.weight[tally.holes.items[place]] += increment
         for _ in range(tries):
             if hole_count[0]:
                 work += WORK_PER_TRY + _swap_sideways(region, tally, skeleton, memory, step)
-    return work
+        if work > WORK_PER_CALL:
+            break
+    return step + 1, work
