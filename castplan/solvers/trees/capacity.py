@@ -1,17 +1,20 @@
 """Sharing capacity among groups: moves that no group would make for its own gain."""
 
+from collections import Counter
+
 import numpy as np
 from numpy.random import Generator
 
 from castplan.solvers.arrays import Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.trees.cost import overloads
+from castplan.solvers.trees.group import Group
 from castplan.solvers.trees.plan import Plan
 from castplan.solvers.trees.routing import Router, first_tree
 
 FRUITLESS_ROUNDS = 4
-FRUITLESS_TRADES = 6
-"""For each group that could gain."""
+FRUITLESS_TRADES = 5
+"""For each link in the trees that could gain."""
 MOST_RIVALS = 3
 
 
@@ -30,7 +33,8 @@ def negotiate(plan: Plan, budget: Budget, rng: Generator) -> None:
             budget.spend(500 + len(history) / 4)
             if plan.rates[index] and plan.overloaded()[plan.trees[index]].any():
                 full = overloads(plan.problem, plan.loads_without([index]) + plan.rates[index])
-                plan.place(index, _reroute(plan, index, full * (1 + history), budget, rng))
+                group, tree = plan.groups[index], plan.trees[index]
+                plan.place(index, _reroute(group, tree, full * (1 + history), budget, rng))
         plan.recount()
         fruitless += 1
         if plan.total().beats(best):
@@ -41,39 +45,65 @@ def negotiate(plan: Plan, budget: Budget, rng: Generator) -> None:
 
 
 def trade(plan: Plan, hopeful: list[int], budget: Budget, rng: Generator) -> None:
-    """Let a group take the links that it wants, and reroute a few rivals for them."""
-    wishes: dict[int, Ints] = {}
-    fruitless = 0
-    while fruitless < FRUITLESS_TRADES * len(hopeful) and not budget.exhausted:
+    """Take a group and a few rivals off the links, and route them again in a random order."""
+    routes, empty = _Routes(plan, budget, rng), np.zeros(plan.problem.graph.link_count)
+    fruitless, patience = 0, FRUITLESS_TRADES * sum(len(plan.trees[index]) for index in hopeful)
+    while fruitless < patience and not budget.exhausted:
         index, fruitless = hopeful[rng.integers(len(hopeful))], fruitless + 1
-        if index not in wishes:
-            wishes[index] = _reroute(plan, index, None, budget, rng)
+        wish = routes.avoiding(index, plan.crowded(index, empty))
         full = overloads(plan.problem, plan.loads_without([index]) + plan.rates[index])
-        wanted = np.union1d(wishes[index], plan.trees[index])
-        if not full[wanted].any():
-            plan.offer({index: wishes[index]})
-            continue
-        contested = np.zeros_like(full)
-        contested[rng.choice(wanted[full[wanted]], 2)] = True
-        rivals = [i for i, tree in enumerate(plan.trees) if i != index and contested[tree].any()]
-        budget.spend(10_000 + 200 * len(plan.trees))
-        crew = [index, *rng.permutation(rivals)[: rng.integers(1, MOST_RIVALS + 1)].tolist()]
-        loads = plan.loads_without(crew)
-        trees: dict[int, Ints] = {}
-        for member in rng.permutation(crew).tolist():
-            crowded = plan.crowded(member, loads)
-            if not trees and rng.random() < 0.5:
-                # Giving way, or giving up a link as lost, pays only once the others have moved.
-                crowded = contested.astype(np.int64) if rng.random() < 0.5 else None
-            trees[member] = _reroute(plan, member, crowded, budget, rng)
-            loads[trees[member]] += plan.rates[member]
+        wanted = np.concatenate([wish, plan.trees[index]])
+        budget.spend(15_000 + 200 * len(plan.trees) + len(empty))
+        trees = {index: wish}
+        if full[wanted].any():
+            contested = np.zeros(len(empty), np.int64)
+            contested[rng.choice(wanted[full[wanted]], rng.integers(1, 3))] = 1
+            others = [i for i in rng.permutation(len(plan.trees)).tolist() if i != index]
+            # Those on the contested links come first; the others may be in their way in turn.
+            others.sort(key=lambda other: not contested[plan.trees[other]].any())
+            trees = routes.together([index, *others[: rng.integers(1, MOST_RIVALS + 1)]], contested)
         if plan.offer(trees):
             fruitless = 0
 
 
-def _reroute(plan: Plan, index: int, crowded: Ints | None, budget: Budget, rng: Generator) -> Ints:
-    router = Router(plan.groups[index], plan.trees[index], crowded, rng)
-    router.offer(first_tree(plan.groups[index], crowded, budget), budget)
+class _Routes:
+    """Trades keep asking the same questions, so each is searched again ever more rarely."""
+
+    def __init__(self, plan: Plan, budget: Budget, rng: Generator) -> None:
+        self._plan, self._budget, self._rng = plan, budget, rng
+        self._known: dict[tuple[int, int], Ints] = {}
+        self._asked: Counter[tuple[int, int]] = Counter()
+
+    def avoiding(self, index: int, crowded: Ints | None) -> Ints:
+        key = index, 0 if crowded is None else hash(crowded.tobytes())
+        self._asked[key] += 1
+        if self._asked[key].bit_count() == 1:
+            start = self._known.get(key, self._plan.trees[index])
+            group = self._plan.groups[index]
+            self._known[key] = _reroute(group, start, crowded, self._budget, self._rng)
+        self._budget.spend(5_000 + self._plan.problem.graph.link_count)
+        return self._known[key]
+
+    def together(self, crew: list[int], contested: Ints) -> dict[int, Ints]:
+        plan, rng = self._plan, self._rng
+        loads = plan.loads_without(crew)
+        trees: dict[int, Ints] = {}
+        for member in rng.permutation(crew).tolist():
+            crowded = plan.crowded(member, loads)
+            if not trees:
+                # Giving way, or giving a link up as lost, pays only once the others have moved.
+                giving_way = contested if crowded is None else contested + crowded
+                crowded = (crowded, crowded, giving_way, None)[rng.integers(4)]
+            trees[member] = self.avoiding(member, crowded)
+            loads[trees[member]] += plan.rates[member]
+        return trees
+
+
+def _reroute(
+    group: Group, tree: Ints, crowded: Ints | None, budget: Budget, rng: Generator
+) -> Ints:
+    router = Router(group, tree, crowded, rng)
+    router.offer(first_tree(group, crowded, budget), budget)
     if not budget.exhausted:
         router.search_quickly(budget)
     return router.tree

@@ -59,6 +59,7 @@ class Router:
         if not self._is_plain(tree):
             for start in repair_delays(self._group, tree, budget), self.tree:
                 self._descend(start, budget)
+            self._descend(next(self._starts(budget)), budget)
 
     def search(self, budget: Budget) -> None:
         group = self._group
@@ -143,7 +144,9 @@ class Router:
                 weights += problem.delay * (
                     3 * rng.random() ** 2 * weights.sum() / problem.delay.sum()
                 )
-            weights = group.steering(weights * rng.uniform(0.7, 1.3, links) + self._tolls)
+            weights = group.steering(
+                weights * rng.lognormal(0, rng.random() ** 2, links) + self._tolls
+            )
             budget.spend(4_000 + 2 * links)
             if problem.forwarders is not None or rng.random() < 0.5:
                 yield _grown(group, weights, int(rng.choice(group.terminals)), budget)

@@ -1,5 +1,6 @@
 """Seeded tree problems, and an oracle that shares no code with the solvers."""
 
+import functools
 import itertools
 import math
 from collections import Counter
@@ -7,10 +8,44 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 
+from castplan.solvers.budget import Budget
 from castplan.solvers.graph import Graph
+from castplan.solvers.trees.catalog import METHODS
 from castplan.solvers.trees.problem import Demand, TreeProblem
 
 FEATURES = ("activity", "sources", "delay", "capacity", "forwarders", "zeros")
+
+
+def run(problem, method="castplan", seconds=1.0, seed=0):
+    return METHODS[method](problem, Budget(seconds), np.random.default_rng(seed))
+
+
+def features_of(number):
+    """Any 64 numbers in a row give every combination."""
+    return [feature for bit, feature in enumerate(FEATURES) if number >> bit & 1]
+
+
+@functools.cache
+def solved_case(number):
+    """A tiny problem and its optimum."""
+    features = features_of(number)
+    shape = (7, 10, 4, 2) if "capacity" in features else (8, 13, 5, 1)
+    problem = random_problem(number, features, *shape)
+    return problem, optimum(problem)
+
+
+def hypercube(dimension, **options):
+    """SteinLib's hc instances: terminals at the even corners. They defeat reductions."""
+    corners = range(2**dimension)
+    links = [(c, c ^ 1 << axis) for c in corners for axis in range(dimension) if c >> axis & 1]
+    even = [corner for corner in corners if corner.bit_count() % 2 == 0]
+    return problem_of(links, [demand_of(even[:1], even[1:])], **options)
+
+
+def lins_example():
+    """Figure 1 of Lin, Cheng and Yeh, with nodes numbered from 0 and links A to E."""
+    links, demand = [(0, 1), (1, 2), (2, 3), (1, 3), (0, 3)], demand_of([0], [2, 3], [0.7, 0.8])
+    return problem_of(links, [demand], cost=[1, 2, 2, 2, 1], setup_cost=[1, 2, 2, 1, 2])
 
 
 def demand_of(sources, receivers, activity=1.0, rate=1.0):

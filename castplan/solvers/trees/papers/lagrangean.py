@@ -21,7 +21,7 @@ from castplan.solvers.trees.papers.classic import shortest_path_tree
 from castplan.solvers.trees.papers.finishing import constructed, route_in_turn
 from castplan.solvers.trees.paths import paths_from, paths_from_any
 from castplan.solvers.trees.problem import TreeProblem, TreeSolution
-from castplan.solvers.trees.rooted import Wiring, links_to_root
+from castplan.solvers.trees.rooted import TOLERANCE, Wiring, links_to_root
 
 # The paper's Table 3.
 ITERATIONS = 1_000
@@ -80,7 +80,7 @@ def _optimise(group: Group, crowded: Ints | None, budget: Budget) -> tuple[Ints,
             if (tree_value := appraise(group, tree, crowded)).beats(best_value):
                 best, best_value = tree, tree_value
         relaxation.step(factor * (ceiling - value))
-    return best, bound
+    return best, bound * (1 - TOLERANCE)  # Rounding can lift a tight bound above the optimum.
 
 
 class _Relaxation:
