@@ -1,11 +1,14 @@
 """Repeatable `NAME=VALUE` flags, and among them `--set`, which gives network settings."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from castplan.daemon.errors import UsageError
+
+if TYPE_CHECKING:
+    from castplan.handlers.engine import Engine
 
 SetOption = Annotated[
     list[str] | None,
@@ -48,3 +51,16 @@ def parse_overrides(pairs: Sequence[str] | None) -> dict[str, Any]:
     except RejectedError as error:
         raise UsageError(f"--set {error}") from None
     return {name: event[name] for name in settings}
+
+
+def apply_overrides(engine: "Engine", network: str, settings: dict[str, Any]) -> None:
+    """Apply what `parse_overrides` returned, as one more event."""
+    from castplan.handlers.errors import RejectedError
+    from castplan.handlers.parser import check_event
+
+    if settings:
+        try:
+            engine.apply(check_event({"type": "network_configured", "network": network, **settings}))
+        except RejectedError as error:
+            raise UsageError(f"--set {error}") from None
+        engine.close_revisions()

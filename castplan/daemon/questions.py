@@ -5,9 +5,10 @@ A file is solved by counted work, not by the clock, so every command sees the sa
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, BinaryIO, NamedTuple
 from urllib.parse import quote
 
 import typer
@@ -27,7 +28,7 @@ DEFAULT_SECONDS = 10.0
 SourceArgument = Annotated[
     str | None,
     typer.Argument(
-        metavar="[FILE]",
+        metavar="FILE",
         help="Events to solve; - for standard input. Without it, the daemon at --url is asked.",
     ),
 ]
@@ -71,7 +72,7 @@ def open_source(
 ) -> Solved | Daemon:
     if file is not None:
         refuse_url(context)
-        return solve(*load_engine(file), network, overrides, seconds)
+        return solve(file, network, overrides, seconds)
     return open_daemon(settings, network, overrides)
 
 
@@ -92,18 +93,23 @@ def refuse_url(context: typer.Context) -> None:
 
 
 def solve(
-    engine: Engine,
-    rejected: int,
+    file: str,
     network: str | None,
     overrides: Sequence[str] | None,
     seconds: float,
+    content: BinaryIO | None = None,
 ) -> Solved:
     from castplan.handlers.errors import RejectedError
     from castplan.handlers.offline import recompute
     from castplan.handlers.parser import check_event
+    from castplan.state.settings import Settings
 
+    settings = parse_overrides(overrides)
+    # Groups that were opened only to be merged would leave gaps among names and addresses.
+    fewer = {"max_groups": min(settings.get("max_groups", math.inf), Settings().max_groups)}
+    engine, rejected = load_engine(file, fewer, content=content)
     name = choose_network(engine.networks, network)
-    if settings := parse_overrides(overrides):
+    if settings:
         try:
             engine.apply(check_event({"type": "network_configured", "network": name, **settings}))
         except RejectedError as error:

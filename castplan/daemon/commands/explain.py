@@ -24,7 +24,7 @@ class Kind(StrEnum):
 @with_settings
 def command(
     context: typer.Context,
-    kind: Annotated[Kind, typer.Argument(metavar="user|flow|group|node")],
+    kind: Annotated[Kind, typer.Argument(metavar="KIND", help="What ID names.")],
     name: Annotated[str, typer.Argument(metavar="ID")],
     client: ClientSettings,
     file: questions.SourceArgument = None,

@@ -40,12 +40,12 @@ _FLAGS_FOR = {
 @with_settings
 def command(
     context: typer.Context,
-    target: Annotated[Target, typer.Argument(metavar="|".join(Target))],
+    target: Annotated[Target, typer.Argument(metavar="FORMAT", help="What to write.")],
     client: ClientSettings,
     file: Annotated[
         str | None,
         typer.Argument(
-            metavar="[FILE]",
+            metavar="FILE",
             help="Records, or events to solve; - for standard input. Without it, --url is asked.",
         ),
     ] = None,

@@ -23,7 +23,7 @@ def _attribute(role: str) -> typer.models.OptionInfo:
 def command(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Parts of one network; - is standard input."),
+        typer.Argument(metavar="FILE", help="Parts of one network; - is standard input."),
     ],
     since: Annotated[
         list[Path] | None,
@@ -74,6 +74,9 @@ def command(
         new.settings |= settings
         for remark in loose_ends(new):
             _tell(remark)
+        for kind, count in new.counts().items():
+            if old.counts()[kind] and not count:
+                _tell(f"warning: the new files have no {kind}s, so all the old ones are removed")
         name = network or new.network or old.network or DEFAULT_NETWORK
         address = {} if name == DEFAULT_NETWORK else {"network": name}
         events = [event | address for event in changes(old, new)]

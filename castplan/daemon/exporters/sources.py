@@ -10,7 +10,7 @@ from castplan.daemon import questions
 from castplan.daemon.errors import UsageError
 from castplan.daemon.exporters.plan import Plan
 from castplan.daemon.exporters.record_files import fold_records, has_records
-from castplan.daemon.files import load_engine, open_input
+from castplan.daemon.files import open_input
 from castplan.daemon.importers.choices import Choices
 from castplan.daemon.importers.reading import Reading, UnreadableError
 from castplan.daemon.importers.snapshot import Snapshot
@@ -42,8 +42,7 @@ def from_file(
         tables = fold_records(text)
         name = questions.choose_network(tables, network)
         return Plan.from_records(name, tables[name]), 0
-    loaded = load_engine(path, content=io.BytesIO(data))
-    engine, name, rejected = questions.solve(*loaded, network, overrides, seconds)
+    engine, name, rejected = questions.solve(path, network, overrides, seconds, io.BytesIO(data))
     records = {key.partition("/")[2]: orjson.loads(v or "") for key, v in engine.records(name)}
     return Plan.from_records(name, records, _snapshot(engine.dump(name))), rejected
 

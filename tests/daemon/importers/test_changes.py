@@ -79,6 +79,11 @@ def test_only_what_changed_is_written_for_the_network_of_the_old_events(tmp_path
     ]
 
 
+def test_losing_a_whole_part_of_the_network_is_pointed_out(tmp_path):
+    (tmp_path / "old").write_text("from,to\np,q\n")
+    assert "no nodes, so all" in imported("user,flow\nann,a\n", "--since", tmp_path / "old").notes
+
+
 def test_a_user_with_many_flows_is_split_over_events():
     flows = {f"f{n}" for n in range(MOST_IDS_PER_EVENT + 3)}
     result = imported("user,flow\n" + "".join(f"ann,{flow}\n" for flow in flows))
