@@ -18,7 +18,7 @@ import llvmlite.binding
 import pytest
 from numba.core.caching import UserProvidedCacheLocator
 
-from tests.daemon.processes import DaemonProcess, as_lines, wait_until
+from tests.daemon.processes import DaemonProcess, as_lines, environment, wait_until
 from tests.daemon.simulation.processes import DemoProcess
 from tests.deploy.programs import DEPLOY, ROOT
 
@@ -31,14 +31,13 @@ EVENTS = [
     {"type": "user_added", "user": "reader", "flows": ["news"], "node": "b"},
     {"type": "recompute_requested"},
 ]
-NOT_INHERITED = ("CASTPLAN_", "NUMBA_", "PYTHON", "VIRTUAL_ENV")
 
 
 class Image:
     def __init__(self, root):
         self.root = root
         self.prefix = root / "opt/castplan"
-        self.env = {k: v for k, v in os.environ.items() if not k.startswith(NOT_INHERITED)}
+        self.env = environment({"NUMBA_CACHE_DIR": "", "PYTHONPATH": ""})
         self.env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.defpath])
         self.env["NUMBA_CPU_NAME"] = llvmlite.binding.get_host_cpu_name()
         self.env["TMPDIR"] = str(root / "tmp")
@@ -122,7 +121,8 @@ def assert_demo_and_replay_run(image, folder):
 def test_the_image_starts_and_recomputes_without_compiling_or_writing_to_itself(image, tmp_path):
     before = files(image.prefix)
     command = [*image.commands["ENTRYPOINT"], *image.commands["CMD"]]
-    env = image.env | {"CASTPLAN_LISTEN": "127.0.0.1:0", "NUMBA_DEBUG_CACHE": "1"}
+    tracing = {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+    env = image.env | tracing | {"CASTPLAN_LISTEN": "127.0.0.1:0"}
     with DaemonProcess(tmp_path, program=command, env=env) as daemon:
         daemon.wait_ready().post_events(EVENTS)
         wait_until(lambda: daemon.metric("castplan_recomputed_cost", layer="trees") == 3)

@@ -3,8 +3,6 @@
 import asyncio
 import sys
 import tempfile
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from pathlib import Path
 
 from castplan.daemon.embedded.mode import EmbeddedMode
@@ -28,20 +26,23 @@ SEARCH_SECONDS = 0.5
 
 
 async def run_demo(settings: DemoSettings) -> None:
-    names = SCENARIOS if settings.scenario == "both" else [settings.scenario]
-    scenarios = [SCENARIOS[name](settings.seed) for name in names]
-    open_target = _open_elsewhere if settings.kafka or settings.url else _open_own_daemon
-    async with open_target(settings) as (target, stopping):
-        story = Story(scenarios, target, _say, settings.speed)
-        try:
-            await first_of(story.tell(), stopping.wait(), seconds=settings.duration)
-        except ShardLostError as error:
-            if not stopping.is_set():
-                raise FatalError(str(error)) from None
+    if settings.kafka or settings.url:
+        stopping = asyncio.Event()
+        with stop_on_signals(stopping):
+            await first_of(_feed_elsewhere(settings), stopping.wait(), seconds=settings.duration)
+    else:
+        await _feed_own_daemon(settings)
 
 
-@asynccontextmanager
-async def _open_own_daemon(demo: DemoSettings) -> AsyncIterator[tuple[Target, asyncio.Event]]:
+async def _feed_elsewhere(demo: DemoSettings) -> None:
+    if demo.kafka:
+        async with EventSender(demo) as sender:
+            await _tell(demo, KafkaTopic(sender))
+    else:
+        await _tell(demo, OtherDaemon(DaemonClient.from_settings(demo)))
+
+
+async def _feed_own_daemon(demo: DemoSettings) -> None:
     with tempfile.TemporaryDirectory(prefix="castplan-demo-") as folder:
         settings = DaemonSettings(
             listen=demo.listen,
@@ -61,18 +62,17 @@ async def _open_own_daemon(demo: DemoSettings) -> AsyncIterator[tuple[Target, as
         mode = EmbeddedMode(settings.data_dir)
         async with running(settings, mode) as daemon:
             print(f"Dashboard: {daemon.url}/", flush=True)
-            yield OwnDaemon(mode, daemon.service, _say), daemon.service.stopping
+            story = _tell(demo, OwnDaemon(mode, daemon.service, _say))
+            try:
+                await first_of(story, daemon.wait(), seconds=demo.duration)
+            except ShardLostError as error:
+                if not daemon.service.stopping.is_set():
+                    raise FatalError(str(error)) from None
 
 
-@asynccontextmanager
-async def _open_elsewhere(settings: DemoSettings) -> AsyncIterator[tuple[Target, asyncio.Event]]:
-    stopping = asyncio.Event()
-    with stop_on_signals(stopping):
-        if settings.kafka:
-            async with EventSender(settings) as sender:
-                yield KafkaTopic(sender), stopping
-        else:
-            yield OtherDaemon(DaemonClient.from_settings(settings)), stopping
+async def _tell(demo: DemoSettings, target: Target) -> None:
+    names = SCENARIOS if demo.scenario == "both" else [demo.scenario]
+    await Story([SCENARIOS[name](demo.seed) for name in names], target, _say, demo.speed).tell()
 
 
 def _say(line: str) -> None:

@@ -54,6 +54,8 @@ export function mapStyle(zoom) {
     "node.lost": node("card", 16 * pixel, {
       ...ring("bad", 2.5 * pixel),
       color: colour("bad"),
+      "text-valign": "bottom",
+      "text-margin-y": 4 * pixel,
       label: "data(name)",
       events: "no",
       "z-index": 5,
