@@ -5,6 +5,7 @@ A client is never repaired: after a failure it is closed, which takes bounded ti
 
 import asyncio
 import logging
+import random
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -144,7 +145,8 @@ class Clients:
 
 async def count_partitions(admin: AIOKafkaAdminClient, topics: list[str]) -> dict[str, int]:
     """Of those topics that exist. `describe_topics` would create the others, uncompacted."""
-    reply = await admin._send_request(MetadataRequest(topics, allow_auto_topic_creation=False))
+    reply = await _ask_any(admin, MetadataRequest(topics, allow_auto_topic_creation=False))
+    admin._client.cluster.update_metadata(reply)
     counts = {}
     for code, topic, _, partitions in reply.topics:
         if not code:
@@ -152,6 +154,24 @@ async def count_partitions(admin: AIOKafkaAdminClient, topics: list[str]) -> dic
         elif code != errors.UnknownTopicOrPartitionError.errno:
             raise errors.for_code(code)(topic)
     return counts
+
+
+async def _ask_any(admin: AIOKafkaAdminClient, request: MetadataRequest) -> Any:
+    """The first answer of a few brokers: one that is down does not cut us off."""
+    brokers = list(admin._client.cluster.brokers())
+    asking = [
+        asyncio.create_task(admin._send_request(request, broker.nodeId))
+        for broker in random.sample(brokers, min(3, len(brokers)))
+    ]
+    try:
+        for answer in asyncio.as_completed(asking):
+            with suppress(errors.KafkaError):
+                return await answer
+        raise UnavailableError("no broker answers")
+    finally:
+        for task in asking:
+            task.cancel()
+        await asyncio.gather(*asking, return_exceptions=True)
 
 
 def generation_of(consumer: AIOKafkaConsumer) -> int:
