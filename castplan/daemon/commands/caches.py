@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from castplan.daemon import method_flags as flags
+from castplan.daemon.errors import exit_on_failure
 from castplan.daemon.files import FileArgument, fail, load_engine
+from castplan.daemon.overrides import SetOption, parse_overrides
 from castplan.daemon.tables import Format, FormatOption, print_rows
 from castplan.solvers.caches.catalog import METHODS, OrderPolicy, PathPolicy, PickPolicy, Policies
 from castplan.solvers.method import DEFAULT_METHOD, MethodRefusedError
@@ -43,6 +45,7 @@ def command(
         float,
         typer.Option(min=0, max=1e6, metavar="SECONDS", help="Counted work for each answer."),
     ] = 1.0,
+    settings: SetOption = None,
     seed: flags.Seed = 0,
     output: FormatOption = Format.TABLE,
 ) -> None:
@@ -50,16 +53,19 @@ def command(
     if method not in METHODS:
         fail(f"--method: {method!r} is not one of {', '.join(METHODS)}")
     from castplan.handlers.caches import Answer, Placer, Question, WrongAnswerError
+    from castplan.handlers.errors import RejectedError
 
+    with exit_on_failure():
+        overrides = parse_overrides(settings)
     engine, rejected = load_engine(file, seed=seed)
     question = Question(method, Policies(path, order, pick), tree, together, time_limit, seed)
     answers: list[Answer] = []
     for name, network in engine.networks.items():
         try:
-            _settle_groups(engine, name)
+            _settle_groups(engine, name, overrides)
             placer = Placer(network, question)
             answers += placer.answers()
-        except MethodRefusedError as refusal:
+        except (MethodRefusedError, RejectedError) as refusal:
             fail(f"network {name}: {refusal}")
         except WrongAnswerError as error:
             fail(f"network {name}: {method} gave a wrong answer for {error}", status=3)
@@ -77,11 +83,14 @@ def command(
     raise typer.Exit(2 if refused else 1 if rejected else 0)
 
 
-def _settle_groups(engine: Engine, name: str) -> None:
+def _settle_groups(engine: Engine, name: str, overrides: dict[str, Any]) -> None:
     """Recompute the channels, so that the groups are those of a solved plan."""
     from castplan.daemon.compiling import ensure_compiled
+    from castplan.handlers.parser import check_event
     from castplan.handlers.tasks import run_task
 
+    engine.apply(check_event({"type": "network_configured", "network": name, **overrides}))
+    engine.close_revisions()
     if job := engine.begin_recomputation(name, "channels", SECONDS_FOR_GROUPS):
         ensure_compiled()
         engine.finish_recomputation(job, run_task(job.task), regardless=True)

@@ -56,6 +56,15 @@ def test_infeasible_cases_are_named_and_the_rest_is_served():
     assert (sourceless["status"], sourceless["note"]) == ("infeasible", "the source is not there")
 
 
+def test_flows_of_one_group_and_source_are_one_stream():
+    events = wired("sr", "ra", "rb", capacity=2)
+    events += [event("user_added", user=node, node=node, flows=[node]) for node in "ab"]
+    events += [event("flow_added", flow=flow, rate=1, source="s") for flow in "ab"]
+    assert [answer["caches"] for answer in answers(events)] == [[], []]
+    (shared,) = answers(events, "--set", "max_groups=1")
+    assert (shared["flows"], shared["rate"], shared["caches"]) == (["a", "b"], 2, ["r"])
+
+
 def test_together_leaves_room_for_every_group():
     events = wired("sr", "ra", "rb", capacity=2)
     events += stream("f", 1, "s", "a", "b") + stream("g", 1, "s", "a", "b")
