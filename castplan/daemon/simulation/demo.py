@@ -25,13 +25,26 @@ SCENARIOS = {"feed": WiredFeed, "mesh": RadioMesh}
 SEARCH_SECONDS = 0.5
 
 
-async def run_demo(settings: DemoSettings) -> None:
-    if settings.kafka or settings.url:
+async def run_demo(demo: DemoSettings) -> None:
+    # Constructed without the environment, whose settings are meant for a real daemon.
+    settings = DaemonSettings.model_construct(
+        listen=demo.listen,
+        token=demo.token,
+        seed=demo.seed,
+        recompute_interval=0,
+        recompute_every=0,
+        recompute_time_limit=SEARCH_SECONDS / demo.speed,
+        workers=1,
+        worker_nice=0,
+        log_level="warning",
+    )
+    configure_logs(settings)
+    if demo.kafka or demo.url:
         stopping = asyncio.Event()
         with stop_on_signals(stopping):
-            await first_of(_feed_elsewhere(settings), stopping.wait(), seconds=settings.duration)
+            await first_of(_feed_elsewhere(demo), stopping.wait(), seconds=demo.duration)
     else:
-        await _feed_own_daemon(settings)
+        await _feed_own_daemon(demo, settings)
 
 
 async def _feed_elsewhere(demo: DemoSettings) -> None:
@@ -42,24 +55,11 @@ async def _feed_elsewhere(demo: DemoSettings) -> None:
         await _tell(demo, OtherDaemon(DaemonClient.from_settings(demo)))
 
 
-async def _feed_own_daemon(demo: DemoSettings) -> None:
+async def _feed_own_daemon(demo: DemoSettings, settings: DaemonSettings) -> None:
+    if is_closed(settings):
+        raise UsageError("beyond loopback the dashboard needs a token: set CASTPLAN_TOKEN")
     with tempfile.TemporaryDirectory(prefix="castplan-demo-") as folder:
-        settings = DaemonSettings(
-            listen=demo.listen,
-            token=demo.token,
-            token_file=None,
-            data_dir=Path(folder),
-            seed=demo.seed,
-            recompute_interval=0,
-            recompute_every=0,
-            recompute_time_limit=SEARCH_SECONDS / demo.speed,
-            workers=1,
-            log_level="warning",
-        )
-        if is_closed(settings):
-            raise UsageError("beyond loopback the dashboard needs a token: set CASTPLAN_TOKEN")
-        configure_logs(settings)
-        mode = EmbeddedMode(settings.data_dir)
+        mode = EmbeddedMode(Path(folder))
         async with running(settings, mode) as daemon:
             print(f"Dashboard: {daemon.url}/", flush=True)
             story = _tell(demo, OwnDaemon(mode, daemon.service, _say))

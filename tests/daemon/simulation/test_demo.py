@@ -29,9 +29,9 @@ def test_it_tells_the_story_on_its_own_daemon_and_leaves_nothing_behind(tmp_path
 
 
 def test_only_a_flag_makes_it_feed_another_daemon(tmp_path):
-    with DaemonProcess(tmp_path, token="secret") as daemon:
+    with DaemonProcess(tmp_path, "--recompute-time-limit", 0, token="secret") as daemon:
         env = {"CASTPLAN_URL": daemon.wait_ready().url, "CASTPLAN_TOKEN": "secret"}
-        with DemoProcess(tmp_path, "--duration", 0.5, env=env) as demo:
+        with DemoProcess(tmp_path, "--duration", 0.5, env=env | {"CASTPLAN_MIN_GAIN": "?"}) as demo:
             assert demo.url != daemon.url
             assert demo.wait() == 0
         assert daemon.get("/v1/networks").json()["networks"] == []
