@@ -1,9 +1,15 @@
 """The `castplan` command."""
 
+import io
+import os
+import sys
 from importlib import import_module
-from importlib.util import find_spec
+from keyword import iskeyword
+from typing import Annotated
 
 import typer
+
+from castplan.daemon.errors import FatalError
 
 COMMANDS = {
     "Serve": ["run", "demo", "send", "dump"],
@@ -14,23 +20,44 @@ COMMANDS = {
 }
 
 
-def build_app() -> typer.Typer:
-    app = typer.Typer(
-        help="Plan multicast groups, their trees and a relay backbone, and keep them live.",
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-    )
-    app.callback()(lambda: None)
-    for panel, names in COMMANDS.items():
-        for name in names:
-            module = "castplan.daemon.commands." + {"import": "import_"}.get(
-                name, name.replace("-", "_")
-            )
-            if find_spec(module):
-                app.command(name, rich_help_panel=panel)(import_module(module).command)
+def build_app(only: str | None = None) -> typer.Typer:
+    """All commands or, if `only` names one, just that: the others' imports take time."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    panels = {name: panel for panel, names in COMMANDS.items() for name in names}
+    for name in [only] if only in panels else panels:
+        module = name.replace("-", "_") + "_" * iskeyword(name)
+        command = import_module(f"castplan.daemon.commands.{module}").command
+        app.command(name, rich_help_panel=panels[name])(command)
     return app
 
 
 def main() -> None:
-    build_app()(prog_name="castplan")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            build_app(*sys.argv[1:2])(prog_name="castplan")
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        # Otherwise Python would try again to write what is buffered, and fail again, as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        print(f"castplan: {error}", file=sys.stderr)
+        sys.exit(FatalError.exit_status)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"castplan {version('castplan')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Plan multicast groups, their trees and a relay backbone, and keep them live."""

@@ -75,6 +75,7 @@ class EventFile:
         from castplan.handlers.errors import RejectedError
         from castplan.handlers.reader import read_events
 
+        accepted = False
         with self._input as stream:
             for line, _, event, cause in read_events(stream):
                 if event:
@@ -83,11 +84,15 @@ class EventFile:
                     except RejectedError as error:
                         cause = str(error)
                     else:
+                        accepted = True
                         yield event
                         continue
                 self.rejected += 1
                 name = "standard input" if self._path == "-" else self._path
                 print(f"{name}: line {line}: {cause}", file=sys.stderr)
+        if self.rejected > 1 and not accepted:
+            hint = "`castplan import` turns CSV and topology files into events"
+            print(f"castplan: no event was accepted; {hint}", file=sys.stderr)
 
 
 def load_engine(

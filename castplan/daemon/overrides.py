@@ -60,7 +60,9 @@ def apply_overrides(engine: "Engine", network: str, settings: dict[str, Any]) ->
 
     if settings:
         try:
-            engine.apply(check_event({"type": "network_configured", "network": network, **settings}))
+            engine.apply(
+                check_event({"type": "network_configured", "network": network, **settings})
+            )
         except RejectedError as error:
             raise UsageError(f"--set {error}") from None
         engine.close_revisions()

@@ -15,7 +15,7 @@ import typer
 
 from castplan.daemon.errors import UsageError
 from castplan.daemon.files import load_engine
-from castplan.daemon.overrides import parse_overrides
+from castplan.daemon.overrides import apply_overrides, parse_overrides
 from castplan.daemon.settings import ClientSettings
 from castplan.solvers.method import MethodRefusedError
 
@@ -99,9 +99,7 @@ def solve(
     seconds: float,
     content: BinaryIO | None = None,
 ) -> Solved:
-    from castplan.handlers.errors import RejectedError
     from castplan.handlers.offline import recompute
-    from castplan.handlers.parser import check_event
     from castplan.state.settings import Settings
 
     settings = parse_overrides(overrides)
@@ -109,12 +107,7 @@ def solve(
     fewer = {"max_groups": min(settings.get("max_groups", math.inf), Settings().max_groups)}
     engine, rejected = load_engine(file, fewer, content=content)
     name = choose_network(engine.networks, network)
-    if settings:
-        try:
-            engine.apply(check_event({"type": "network_configured", "network": name, **settings}))
-        except RejectedError as error:
-            raise UsageError(f"--set {error}") from None
-        engine.close_revisions()
+    apply_overrides(engine, name, settings)
     if seconds:
         with solving():
             list(recompute(engine, name, seconds, regardless=True))

@@ -75,11 +75,8 @@ class OneOf(GroupedMetadata):
         raise ValueError(f"must be one of {', '.join(self.names)}")
 
 
-Id = Annotated[
-    str,
-    Field(min_length=1, max_length=limits.ID_LENGTH),
-    BeforeValidator(_text, json_schema_input_type=str | int),
-]
+_IdText = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH)]
+Id = Annotated[_IdText, BeforeValidator(_text, json_schema_input_type=_IdText | int)]
 Ids = Annotated[list[Id], Field(max_length=limits.LIST_LENGTH, fail_fast=True)]
 NetworkName = Annotated[
     str,

@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 import jiter
+import orjson
 from pydantic import TypeAdapter, ValidationError
 
 from castplan.handlers import limits
@@ -15,6 +16,9 @@ from castplan.handlers.spelling import fold, near_miss, quoted, suggestion
 
 _TYPE_BY_FOLD = {fold(name): name for name in EVENT_TYPES}
 _BYTE_ORDER_MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", b"{\0", b"\0")
+
+_DEEPEST = 200
+"""jiter's limit on nesting."""
 
 _CAUSES = {
     "missing": "is required",
@@ -35,7 +39,7 @@ _SYNTAX_CAUSES = {
     "surrogate": "a lone surrogate escape is not valid Unicode",
     "end of hex escape": "a lone surrogate escape is not valid Unicode",
     "invalid unicode code point": "the text is not valid UTF-8; save it as UTF-8",
-    "recursion limit": "nested more than 200 deep",
+    "recursion limit": f"nested more than {_DEEPEST} deep",
     "EOF while parsing": "it ends before it is complete",
 }
 
@@ -46,6 +50,19 @@ def parse_event(raw: bytes | None) -> Event:
         raise RejectedError("the event is empty" if raw is not None else "the value is null")
     if len(raw) > limits.EVENT_BYTES:
         raise RejectedError(f"the event is larger than {limits.EVENT_BYTES:,} bytes")
+    # orjson is several times faster but takes the last of two equal keys. Each key needs a
+    # colon, so an object with as many keys as the text has colons has no such pair.
+    try:
+        fields = orjson.loads(raw)
+        is_shallow = raw.count(b"[") < _DEEPEST
+        if type(fields) is dict and len(fields) == raw.count(b":") and is_shallow:
+            return check_event(fields)
+    except ValueError:
+        pass
+    return _parse_carefully(raw)
+
+
+def _parse_carefully(raw: bytes) -> Event:
     try:
         fields = jiter.from_json(raw, catch_duplicate_keys=True)
     except ValueError as error:
@@ -110,7 +127,8 @@ def _refuse_misspelt_fields(kind: str, fields: dict[str, Any]) -> None:
     for path, model, given in objects:
         for name in given:
             if name not in model.__annotations__ and (meant := _meant(name[:80], model)):
-                raise RejectedError(f"{path}{name[:80]}: unknown field; did you mean '{meant}'?")
+                written = quoted(name).strip('"')
+                raise RejectedError(f"{path}{written}: unknown field; did you mean '{meant}'?")
 
 
 @lru_cache(maxsize=1024)

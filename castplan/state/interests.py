@@ -32,8 +32,8 @@ class Flow:
     fans: dict[User, None] = field(default_factory=dict)
     groups: dict[Group, int] = field(default_factory=dict)
     """The groups that carry it, and how many preferences each serves."""
-    changes: int = 0
-    """Fans gained or lost since its place was last reconsidered."""
+    patience: int = 0
+    """How many more fans may come or go before its place is reconsidered."""
 
 
 @dataclass(eq=False, slots=True, repr=False)
@@ -48,5 +48,5 @@ class User:
     """Its preferences and the group that serves each; None while the flow is dormant."""
     groups: dict[Group, int] = field(default_factory=dict)
     """The groups it joins, and how many reasons it has for each."""
-    changes: int = 0
-    """Preferences gained or lost since its groups were last reconsidered."""
+    patience: int = 0
+    """How many more preferences may come or go before its groups are reconsidered."""

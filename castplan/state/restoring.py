@@ -47,7 +47,7 @@ def _load_channels(network: Network, groups: Values, users: Values) -> None:
         _serve(plan, user, carriers)
     network.addresses.load({name: record["address"] for name, record in groups.items()})
     layer.note_misplaced(layer.flows.values())
-    layer.upkeep.forget()
+    layer.upkeep.start_afresh(layer.users.values())
     layer.planning = True
     network.publisher.pass_on_channels()
 

@@ -25,8 +25,9 @@ def run_live(seed, limits):
 
 def run_with_recomputations_and_restarts(seed, limits):
     """Results arrive late, after further events; restarts come in the middle of rollouts."""
-    rng, driver, job = random.Random(seed), Driver(), None
-    for batch in batches(random_events(seed, 250, rng.choice([6, 12, 20]), limits), rng):
+    rng, job = random.Random(seed), None
+    driver = Driver(max_moves=rng.choice([None, 2]))
+    for batch in batches(random_events(seed, 250, rng.choice([6, 12, 25]), limits), rng):
         driver.send(*batch)
         if job is None:
             job = driver.engine.begin_recomputation("default", rng.choice(LAYERS), 0.002)

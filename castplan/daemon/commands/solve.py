@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from castplan.daemon import method_flags as flags
+from castplan.daemon.errors import exit_on_failure
 from castplan.daemon.files import FileArgument, fail, load_engine
+from castplan.daemon.overrides import SetOption, apply_overrides, parse_overrides
 from castplan.solvers.method import MethodRefusedError
 from castplan.state.records import as_line
 
@@ -27,6 +29,7 @@ def command(
         ),
     ] = 10.0,
     seed: flags.Seed = 0,
+    settings: SetOption = None,
     channel_method: flags.ChannelMethod = None,
     tree_method: flags.TreeMethod = None,
     backbone_method: flags.BackboneMethod = None,
@@ -40,7 +43,11 @@ def command(
         "tree_method": tree_method,
         "backbone_method": backbone_method,
     }
-    engine, rejected = load_engine(file, methods, seed)
+    with exit_on_failure():
+        overrides = parse_overrides(settings)
+        engine, rejected = load_engine(file, methods, seed)
+        for name in engine.networks:
+            apply_overrides(engine, name, overrides)
     if not engine.networks:
         print("castplan: there is no network to solve", file=sys.stderr)
     else:

@@ -6,7 +6,7 @@ a batch pays for them once.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import islice
 from typing import TypeVar
 
@@ -15,7 +15,7 @@ from castplan.state.channels.catalog import FLOW_RULES, PREFERENCE_RULES, USER_R
 from castplan.state.channels.flow_rule import place_flow
 from castplan.state.channels.plan import ChannelPlan, Group
 from castplan.state.channels.rollout import ChannelRollout
-from castplan.state.channels.upkeep import CHEAP_SIZE, PATIENCE, Upkeep
+from castplan.state.channels.upkeep import Upkeep, patience
 from castplan.state.interests import UNLIMITED, Flow, User
 from castplan.state.layer import Proof
 from castplan.state.records import listed_size
@@ -86,12 +86,15 @@ class ChannelLayer:
             self.misplaced.pop(flow, None)
             if pin:
                 self._release_all(flow)
-        for user in map(self.user, users):
-            if flow.groups:
+        if flow.groups:
+            for user in map(self.user, users):
                 self.prefer(user, name)
-            elif flow not in user.wants:
-                self._note_preference(user, flow)
-        if flow.fans and not flow.groups:
+            return
+        for user in map(self.user, users):
+            if flow not in user.wants:
+                user.wants[flow] = flow.fans[user] = None
+                self.preference_count += 1
+        if flow.fans:
             self._place(flow)
 
     def remove_flow(self, name: str) -> None:
@@ -130,49 +133,36 @@ class ChannelLayer:
 
     def set_preferences(self, user: User, names: Iterable[str]) -> None:
         wanted = dict.fromkeys(names)
-        for flow in [flow for flow in user.wants if flow.name not in wanted]:
-            self.forgo(user, flow)
+        self._drop_preferences(user, [flow for flow in user.wants if flow.name not in wanted])
         carried = []
-        for flow in map(self._flow, wanted):
-            if flow not in user.wants:
-                self._note_preference(user, flow)
-                if flow.groups and not flow.pin:
-                    carried.append(flow)
-                elif flow.exists:
-                    self._place(flow, user)
+        for name in wanted:
+            if flow := self._add_preference(user, name):
+                carried.append(flow)
         if carried:
             self._user_rule(self.plan, user, carried)
-            user.changes = 0
-            self.upkeep.users_due.pop(user, None)
+            user.patience = patience(len(user.wants))
+        elif user.groups:
+            self.upkeep.users_due[user] = None
 
     def remove_user(self, name: str) -> None:
         if user := self.users.pop(name, None):
-            for flow in list(user.wants):
-                self.forgo(user, flow)
+            self._drop_preferences(user, list(user.wants))
             self.upkeep.users_due.pop(user, None)
             self.plan.set_limit(user, UNLIMITED)
             self.seat(user, None, 1.0)
 
     def prefer(self, user: User, name: str) -> None:
-        flow = self.flows.get(name) or self._flow(name)
-        if flow not in user.wants:
-            self._note_preference(user, flow)
-            if flow.groups and not flow.pin:
-                self._preference_rule(self.plan, user, flow)
-            elif flow.exists:
-                self._place(flow, user)
+        if flow := self._add_preference(user, name):
+            self._preference_rule(self.plan, user, flow)
+            user.patience -= 1
+            if user.patience < 0:
+                self.upkeep.users_due[user] = None
 
     def forgo(self, user: User, flow: Flow) -> None:
-        if self.plan.holds:
-            self.plan.let_go_all(user)
-        self.plan.release(user, flow)
-        del user.wants[flow], flow.fans[user]
-        self.preference_count -= 1
-        self._note_change(user, flow)
-        if not flow.fans:
-            self.misplaced.pop(flow, None)
-            if not flow.exists:
-                del self.flows[flow.name]
+        self._drop_preferences(user, (flow,))
+        user.patience -= 1
+        if user.patience < 0:
+            self.upkeep.users_due[user] = None
 
     def settle(self, events: int) -> None:
         """Improve near what changed, take a rollout's next step, and meet the limits."""
@@ -231,19 +221,39 @@ class ChannelLayer:
             flow = self.flows[name] = Flow(name)
         return flow
 
-    def _note_preference(self, user: User, flow: Flow) -> None:
+    def _add_preference(self, user: User, name: str) -> Flow | None:
+        """Returns the flow if it is left for a rule to say which group serves this user."""
+        flow = self.flows.get(name) or self._flow(name)
+        if flow in user.wants:
+            return None
         user.wants[flow] = flow.fans[user] = None
         self.preference_count += 1
-        self._note_change(user, flow)
-
-    def _note_change(self, user: User, flow: Flow) -> None:
         self.version += 1
-        flow.changes += 1
-        if flow.changes > PATIENCE * (len(flow.fans) - CHEAP_SIZE):
+        flow.patience -= 1
+        if flow.patience < 0:
             self.upkeep.flows_due[flow] = None
-        user.changes += 1
-        if user.changes > PATIENCE * (len(user.wants) - CHEAP_SIZE):
-            self.upkeep.users_due[user] = None
+        if flow.groups and not flow.pin:
+            return flow
+        if flow.exists:
+            self._place(flow, user)
+        return None
+
+    def _drop_preferences(self, user: User, flows: Collection[Flow]) -> None:
+        plan = self.plan
+        if plan.holds:
+            plan.let_go_all(user)
+        self.preference_count -= len(flows)
+        self.version += len(flows)
+        for flow in flows:
+            plan.release(user, flow)
+            del user.wants[flow], flow.fans[user]
+            flow.patience -= 1
+            if flow.patience < 0:
+                self.upkeep.flows_due[flow] = None
+            if not flow.fans:
+                self.misplaced.pop(flow, None)
+                if not flow.exists:
+                    del self.flows[flow.name]
 
     def _place(self, flow: Flow, user: User | None = None) -> None:
         """Serve a flow that is pinned or in no group, for all its fans or for one new one."""
@@ -251,7 +261,7 @@ class ChannelLayer:
             return
         if flow.pin is None:
             self._flow_rule(self.plan, flow)
-            flow.changes = 0
+            flow.patience = patience(len(flow.fans))
             self.upkeep.flows_due.pop(flow, None)
         elif user and flow.groups:
             self.plan.serve(user, flow, next(iter(flow.groups)))

@@ -6,6 +6,7 @@ earn the work that the tour spends, so the work per event is bounded whatever th
 """
 
 import math
+from collections.abc import Iterable
 
 from castplan.solvers.method import DEFAULT_METHOD
 from castplan.state.channels.conform import Merge, cheapest_merges, merge
@@ -14,16 +15,17 @@ from castplan.state.channels.plan import ChannelPlan
 from castplan.state.channels.user_rule import reconsider_user
 from castplan.state.interests import Flow, User
 
-PATIENCE = 2
-"""A look is due when this share of the fans, or of the wants, beyond `CHEAP_SIZE` has changed."""
-CHEAP_SIZE = 8
-
 # Work is counted in fans visited.
 _LOOK_OVERHEAD = 10
 _WORK_PER_EVENT = 0.5
 _MOST_WORK_PER_EVENT = 32
 _WORK_PER_PERCENT_SAVED = 2000
 """Savings earn more work, so the tour is busy only while the plan is drifting."""
+
+
+def patience(preferences: int) -> int:
+    """Changes to wait for. A look costs as much as there are preferences, and a few are cheap."""
+    return 2 * (preferences - 8)
 
 
 class Upkeep:
@@ -40,8 +42,13 @@ class Upkeep:
     def look_at_all_flows(self) -> None:
         self.flows_due = dict.fromkeys(sorted(self._flows.values(), key=_waste, reverse=True))
 
-    def forget(self) -> None:
+    def start_afresh(self, users: Iterable[User]) -> None:
+        """Count everything as just looked at."""
         self.flows_due, self.users_due = {}, {}
+        for flow in self._flows.values():
+            flow.patience = patience(len(flow.fans))
+        for user in users:
+            user.patience = patience(len(user.wants))
 
     def run(self, events: int) -> None:
         plan, settings = self._plan, self._plan.settings
@@ -53,9 +60,9 @@ class Upkeep:
         if settings.user_rule == settings.preference_rule == DEFAULT_METHOD:
             price = move_price(plan)
             for user in self.users_due:
-                user.changes = 0
+                user.patience = patience(len(user.wants))
                 reconsider_user(plan, user, price)
-        self.forget()
+        self.flows_due, self.users_due = {}, {}
 
     def _continue_tour(self, events: int) -> None:
         self._credit += _WORK_PER_EVENT * events
@@ -82,7 +89,7 @@ class Upkeep:
         self._credit -= len(self._flows) / 4
 
     def _look_at(self, flow: Flow) -> None:
-        flow.changes = 0
+        flow.patience = patience(len(flow.fans))
         if not flow.groups or flow.pin:
             return
         plan = self._plan

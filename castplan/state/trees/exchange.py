@@ -73,7 +73,31 @@ def try_around(shop: Workshop, tree: Tree, node: Node) -> None:
                 _try_hub(shop, tree, hub)
 
 
-def try_without_fork(shop: Workshop, tree: Tree, fork: Vertex) -> None:
+def try_again(shop: Workshop, tree: Tree, vertex: Vertex) -> None:
+    """Look for a better way to serve what hangs from this vertex, if it is still in the tree."""
+    if tree.vertices.get(vertex.node) is vertex:
+        is_fork = not vertex.is_terminal and len(vertex.children) > 1
+        (_try_without_fork if is_fork else replace_key_path)(shop, tree, vertex)
+
+
+def next_on_tour(tree: Tree, changes: int) -> list[Vertex]:
+    """A change can open a better way far from it, so each pays for a visit somewhere else.
+
+    A lap takes in the most promising fifth of the key paths, which also pays for sorting them.
+    """
+    if changes and not tree.tour:
+        ends = [v for v in tree.vertices.values() if v.is_terminal or len(v.children) > 1]
+        tree.tour = sorted(ends, key=_promise)[len(ends) * 4 // 5 :]
+    return [tree.tour.pop() for _ in range(min(changes, len(tree.tour)))]
+
+
+def _promise(vertex: Vertex) -> tuple[bool, int]:
+    """Paths over nodes that are no terminals have the most alternatives; then come dear links."""
+    parent = vertex.parent
+    return bool(parent and not (vertex.is_terminal and parent.is_terminal)), vertex.exact_cost
+
+
+def _try_without_fork(shop: Workshop, tree: Tree, fork: Vertex) -> None:
     """Remove a fork that is no terminal, with its key paths, and join the pieces afresh."""
     large = sum(len(below(child, _NEARBY_VERTICES)) > _NEARBY_VERTICES for child in fork.children)
     # Joining lists all pieces but the largest, so there may be only one large one below.
@@ -114,8 +138,11 @@ def _try_hub(shop: Workshop, tree: Tree, hub: Node) -> None:
         for other, link in islice(hub.links.items(), _NEARBY_STEPS)
         if other in vertices
     }
-    if hub in vertices:
-        star[vertices[hub]] = 0.0
+    if own := vertices.get(hub):
+        star = {
+            v: weight for v, weight in star.items() if v.parent is not own and v is not own.parent
+        }
+        star[own] = 0.0
     if len(star) < 2 or _gain_of_star(star) <= 1e-9 * max(star.values()):
         return
     nearest, *others = (vertex.node for vertex in sorted(star, key=star.__getitem__))

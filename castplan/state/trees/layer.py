@@ -202,13 +202,10 @@ class TreeLayer:
             exchange.try_around(shop, tree, node)
         for a, b in self._new_links.pop(tree, ()):
             exchange.try_link(shop, tree, a, b)
-        lengthened = [v for v in dict.fromkeys(loose) if not v.is_terminal]
-        for vertex in [*lengthened, *self._dearer.pop(tree, ())]:
-            if tree.vertices.get(vertex.node) is vertex:
-                is_fork = not vertex.is_terminal and len(vertex.children) > 1
-                (exchange.try_without_fork if is_fork else exchange.replace_key_path)(
-                    shop, tree, vertex
-                )
+        suspects = [vertex for vertex in dict.fromkeys(loose) if not vertex.is_terminal]
+        suspects += self._dearer.pop(tree, ())
+        for vertex in suspects + exchange.next_on_tour(tree, changes=len(added) + len(suspects)):
+            exchange.try_again(shop, tree, vertex)
 
     def _relieve_links(self, retry: bool) -> None:
         shop, loads = self.shop, self.shop.loads

@@ -59,6 +59,8 @@ class Tree:
         self.loose: list[Vertex] = []
         """Vertices that lost a link or their reason to be here."""
         self.stale: dict[Vertex, None] = {}
+        self.tour: list[Vertex] = []
+        """The vertices that are waiting for a second look."""
         self.undo_log: Parents | None = None
         self.needs_full_timing = True
         self._loads = loads
@@ -150,6 +152,7 @@ class Tree:
         for vertex, parent in moved:
             if parent:
                 self.hang(vertex, self.vertex(parent))
+                self.loose.append(self.vertices[parent])
         self.prune()
 
     def prune(self) -> list[Vertex]:

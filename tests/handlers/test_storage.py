@@ -1,0 +1,77 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from benchmarks.workloads import Size, feed
+from castplan.handlers.engine import Engine
+from castplan.handlers.errors import StoredStateError
+from castplan.handlers.storage import FORMAT_VERSION
+from tests.driving import Driver, decoded, event, random_events
+
+FIXTURES = Path(__file__).parent / "stored"
+
+
+def driven(events, batch):
+    driver = Driver()
+    for start in range(0, len(events), batch):
+        driver.send(*events[start : start + batch])
+    return driver
+
+
+def test_a_restart_moves_nobody_even_with_overlapping_groups():
+    driver = driven(list(feed(1, Size(30, 60, 150, 6), churn=500)), 100)
+    driver.recompute(seconds=0.2)
+    assert driver.engine.networks["default"].channels.plan.extra_copies
+    driver.restart()
+    assert driver.send() == []
+    assert driver.engine.networks["default"].close_revision()[0][:-1] == []
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_version_still_opens_whole(version):
+    folder = FIXTURES / f"v{version}"
+    entries = [path.read_bytes() for path in sorted(folder.glob("*.entry"))]
+    expected = json.loads((folder / "expected.json").read_text())
+    engine = Engine()
+    engine.restore("default", entries)
+    assert len(entries) > 1
+    assert {r["key"]: r["value"] for r in decoded(engine.records("default"))} == expected["records"]
+    assert sorted(engine.dump("default"), key=str) == sorted(expected["events"], key=str)
+
+
+def test_stored_size_follows_the_state_not_the_history():
+    driver = driven(list(feed(1, Size(20, 48, 40, 4), churn=8000)), 50)
+    stored = sum(map(len, driver.stored["default"]))
+    written = sum(len(revision.state.data) for revision in driver.revisions)
+    assert stored < 8 * len(driver.engine.checkpoint("default")) < written / 4
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda entries: entries[1:], "is missing"),
+        (lambda entries: entries[:1] + entries[2:], "is missing"),
+        (lambda entries: [], "no checkpoint"),
+        (lambda entries: [entries[0][:-1]], "checksum is wrong"),
+        (lambda entries: [b"junk"], "damaged"),
+        (lambda entries: [entries[0][:8] + b"\0\x63" + entries[0][10:]], "format version 99"),
+    ],
+)
+def test_damaged_or_newer_state_is_refused(damage, message):
+    driver = driven(random_events(1, 30), 10)
+    before = driver.engine.records("default")
+    with pytest.raises(StoredStateError, match=message):
+        driver.engine.restore("default", damage(driver.stored["default"]))
+    assert driver.engine.records("default") == before
+
+
+def test_a_request_survives_a_restart_until_it_is_answered():
+    driver = Driver(
+        event("flow_added", flow="f", rate=1, users=["u"]), event("recompute_requested")
+    )
+    driver.restart()
+    assert driver.engine.requested() == ["default"]
+    driver.recompute()
+    driver.restart()
+    assert driver.engine.requested() == []
