@@ -125,6 +125,11 @@ class Broker:
     def start(self) -> None:
         """Return once the broker serves clients."""
         java = [*JAVA, "-cp", str(fetch_jars() / "*")]
+        for port in self.ports.values():
+            try:
+                socket.create_server(("127.0.0.1", port)).close()
+            except OSError as error:
+                raise BrokerError(f"cannot listen on port {port}: {error.strerror}") from None
         configuration = str(self._write_configuration())
         if not (self.directory / "data" / "meta.properties").exists():
             cluster = base64.urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
