@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from castplan.daemon.importers.numbers import is_number
-from castplan.daemon.importers.reading import UnreadableError
+from castplan.daemon.importers.reading import Reading, UnreadableError
 from castplan.daemon.importers.table import Row
 
 # On a tie the earlier one wins, since commas also occur inside numbers and names.
@@ -18,8 +18,9 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 1_000_000
 _SEPARATOR_LINE = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*(?=\n)', re.IGNORECASE)
+# `#general` may be an id, and `#` heads a column of row numbers.
 _COMMENT = re.compile(r"[#%]+(?: |$)|%%")
-_TRAILING_COMMENT = re.compile(r"(?:^|\s)[#%].*")
+_TRAILING_COMMENT = re.compile(r"\s#(?:\s.*)?$")
 _PADDING = " \t\n\u00a0\u202f\u200b\u3000"
 # How spreadsheets and their exporters keep a cell from being read as a number or a formula.
 _PROTECTED = re.compile(r'="(.*)"|\'([=+\-@].*)', re.DOTALL)
@@ -35,12 +36,12 @@ class Grid:
         return self.separator != ";"
 
 
-def read_grid(text: str) -> Grid:
+def read_grid(text: str, reading: Reading) -> Grid:
     if declared := _SEPARATOR_LINE.match(text):
         text, separator = text[declared.end() :], declared[1]
     else:
         separator = _find_separator(text)
-    rows = list(_rows(text, separator, strict=True))
+    rows = list(_rows(text, separator, reading))
     # A table need not start in the first column of its sheet.
     margin = 0
     while rows and not any(row.cells[margin] for row in rows):
@@ -54,7 +55,7 @@ def _find_separator(text: str) -> str:
     """The one that splits most rows, and most evenly. Names have spaces, so those come last."""
     head = text[:_SAMPLE_CHARACTERS]
     samples = {
-        separator: [row.cells for row in islice(_rows(head, separator, False), _SAMPLE_ROWS)]
+        separator: [row.cells for row in islice(_rows(head, separator), _SAMPLE_ROWS)]
         for separator in SEPARATORS
     }
     spaced = samples.pop(" ")
@@ -73,25 +74,36 @@ def _find_separator(text: str) -> str:
     return max(scores, key=scores.__getitem__, default=" ")
 
 
-def _rows(text: str, separator: str, strict: bool) -> Iterator[Row]:
+def _rows(text: str, separator: str, reading: Reading | None = None) -> Iterator[Row]:
+    """Without a `reading` this is a trial of the separator, which forgives and notes nothing."""
+    lines = (line.rstrip(" \n") + "\n" for line in io.StringIO(text))
     if separator == " ":
-        lines = text.replace("\t", " ").split("\n")
-        source: Iterator[str] = (_TRAILING_COMMENT.sub("", line).strip() for line in lines)
-    else:
-        source = (line.rstrip(" \n") + "\n" for line in io.StringIO(text))
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)
-    line = 1
+        lines = (_spaced(line) for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=bool(reading))
+    place = "line 1"
     try:
         for raw in reader:
             cells = [_cell(cell) for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not _COMMENT.match(cells[0]):
-                yield Row(f"line {line}", cells)
-            line = reader.line_num + 1
+            if cells and not _is_comment(cells):
+                yield Row(place, cells)
+            elif cells and reading:
+                reading.tally("comments skipped", place)
+            place = f"line {reader.line_num + 1}"
     except csv.Error as error:
-        if strict:
-            raise UnreadableError(f"line {line}: a quotation mark is unmatched ({error})") from None
+        if reading:
+            raise UnreadableError(f"{place}: a quotation mark is unmatched ({error})") from None
+
+
+def _spaced(line: str) -> str:
+    """Between spaces, any line that starts with `#` or `%` is a comment."""
+    line = line.replace("\t", " ").strip()
+    return "#" if line.startswith(("#", "%")) else _TRAILING_COMMENT.sub("", line)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return bool(_COMMENT.match(cells[0])) and (len(cells[0]) > 1 or len(cells) == 1)
 
 
 def _cell(raw: str) -> str:

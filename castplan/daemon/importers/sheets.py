@@ -10,8 +10,16 @@ from castplan.daemon.importers.matrix import is_matrix, read_matrix
 from castplan.daemon.importers.numbers import is_number
 from castplan.daemon.importers.pairs import read_pairs
 from castplan.daemon.importers.reading import Reading, UnreadableError
-from castplan.daemon.importers.roles import DETAILS, KEYS, Kind, assign, is_plural, kind_of, plain
-from castplan.daemon.importers.roles import candidates as role_candidates
+from castplan.daemon.importers.roles import (
+    DETAILS,
+    KEYS,
+    Kind,
+    assign,
+    candidates,
+    is_plural,
+    kind_of,
+    plain,
+)
 from castplan.daemon.importers.table import Row, Table
 
 _MOST_TITLE_ROWS = 30
@@ -20,7 +28,7 @@ _TOTALS = {"total", "totals", "grandtotal", "sum"}
 
 
 def read_sheet(text: str, reading: Reading) -> None:
-    grid = read_grid(text)
+    grid = read_grid(text, reading)
     if not grid.rows:
         raise UnreadableError("there are no rows")
     reading.note(f"columns separated by {SEPARATORS[grid.separator]}")
@@ -54,7 +62,7 @@ def _find_header(rows: Sequence[Row], reading: Reading) -> int | None:
         kind = kind_of(names, fields)
         if kind is None or _is_data(names, below):
             continue
-        if sum(bool(role_candidates(r, names, fields)) for r in KEYS[kind] + DETAILS[kind]) > 1:
+        if sum(bool(candidates(r, names, fields)) for r in KEYS[kind] + DETAILS[kind]) > 1:
             return at
         if fallback is None and all(len(row.cells) < len(names) for row in rows[:at]):
             fallback = at
@@ -106,6 +114,11 @@ def _read_list(
             f"{found}, but what the other columns hold is unclear ({others or 'there are none'}): "
             "say so, as in --field user=NAME or --field flow=NAME"
         )
+    for role in KEYS[Kind.INTERESTS] if kind is Kind.LINKS and not stated else ():
+        if candidates(role, names, reading.choices.fields):
+            raise UnreadableError(
+                f"the rows could be links or {role}s: use --format edges or --field b=none"
+            )
     if kind is Kind.INTERESTS:
         body = _expand_lists(names, roles, body, reading)
     table = Table(kind, names, roles, body, grid.point_is_decimal)

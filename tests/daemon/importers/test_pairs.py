@@ -43,6 +43,8 @@ def test_a_first_link_is_not_taken_for_a_header():
 def test_comments_are_skipped_and_a_third_column_is_the_cost():
     result = imported("# a comment\n%another\nr1 r2 0,5\nr2\tr3   2 # slow\n")
     assert result.links == {("r1", "r2"): {"cost": 0.5}, ("r2", "r3"): {"cost": 2}}
+    assert "comments skipped: 2" in result.notes
+    assert imported("user flow\nann #general\n").wants == {"ann": {"#general"}}
 
 
 def test_the_flag_beats_the_name_and_the_name_beats_the_ids(tmp_path):

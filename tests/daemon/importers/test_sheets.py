@@ -33,6 +33,7 @@ SAVED_AS = {
     "total": PLAIN + "Total,,2401.5\n",
     "full-width brackets": PLAIN.replace("rate", "rate\uff08Mbps\uff09"),
     "code fence": f"```csv\n{PLAIN}```\n",
+    "row numbers": "#," + PLAIN.replace("\n", "\n1,", 3),
     "aligned": PLAIN.replace(",", "   "),
 }
 
@@ -138,6 +139,7 @@ def test_flags_settle_what_is_ambiguous():
         ("flow,rate\na,1e999\n", "not a finite number"),
         ("flow,rate\na,1\n\na,2\n", "line 4: flow 'a' has rate 2 here and 1 before"),
         ("user,flow\nann,a\n,b\n", "line 3: 'user' is empty"),
+        ("flow,source,destination\nnews,p,q\n", "links or flows"),
         ("user,activity\nann,50\n", "at most 1"),
         ("user id,user name,flow\n1,ann,a\n", "could each be the user"),
         ("user,Leitung\nann,a\nbob,b\n", "--field flow=NAME"),
