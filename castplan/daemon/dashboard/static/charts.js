@@ -45,8 +45,9 @@ function costLabels(_, ticks) {
   return labels.map((label, index) => (label === labels[index - 1] ? "" : label));
 }
 
-function timeLabels(_, ticks, _axis, _space, step) {
-  return ticks.map((tick) => clock(tick).slice(0, step < 60 ? 8 : 5));
+function timeLabels(plot, ticks, _axis, _space, step) {
+  const fits = (tick) => plot.valToPos(tick, "x") < plot.bbox.width / uPlot.pxRatio - 18;
+  return ticks.map((tick) => (fits(tick) ? clock(tick).slice(0, step < 60 ? 8 : 5) : ""));
 }
 
 // Every revision has a bound, but it is weak once the inputs differ from a recomputation's.
