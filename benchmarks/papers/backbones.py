@@ -15,7 +15,7 @@ from castplan.solvers.backbone.problem import BackboneProblem
 from castplan.solvers.budget import Budget
 from castplan.solvers.graph import Graph
 
-SECONDS = 0.05
+SECONDS = 0.03
 
 
 class Series(NamedTuple):

@@ -16,7 +16,7 @@ from castplan.solvers.caches.check import find_fault
 from castplan.solvers.caches.problem import CacheProblem
 from castplan.solvers.graph import Graph
 
-SECONDS = 0.05
+SECONDS = 0.03
 SIZES = [(nodes, links) for nodes in range(50, 151, 10) for links in (500, 800)]
 SHARE_OF_DESTINATIONS = 0.4
 

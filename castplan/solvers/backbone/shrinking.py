@@ -15,11 +15,11 @@ RELAYS_PER_WINDOW = 160
 WINDOWS_FROM = 5 * RELAYS_PER_WINDOW
 """A step costs a pass over the relays, so a backbone this large is improved window by window."""
 IDLE_SWEEPS = 6
-PACES = 300, 10, 2_000
+PACES = 300, 10, 10_000, 2_000
 """Weight that a hole gains per step. Radio networks want it fast and random graphs slow."""
 PATIENCE_PER_RELAY = 60
-PATIENCE_GROWTH = 1.2
-FRESH_EVERY = 2
+PATIENCE_GROWTH = 1.3
+FRESH_EVERY = 3
 SHARE_AVOIDED = 0.2
 """A fresh start avoids this share of the nodes, at random, so that it takes other ways."""
 STEPS_PER_WINDOW = 30_000
@@ -79,8 +79,7 @@ def _walk_until_stalled(
         size = walk.size
         increment = int(pace * 8 ** ((walk.step - gained_at) / patience))
         budget.spend(STEPS_PER_CALL)
-        if not walk.advance(steps, increment, tries, budget):
-            break
+        walk.advance(steps, increment, tries, budget)
         if walk.size < size:
             gained_at = walk.step
     return walk

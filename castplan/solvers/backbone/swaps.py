@@ -77,14 +77,13 @@ class Walk:
         )
         load(region, self._tally, self._skeleton, relays)
 
-    def advance(self, steps: int, increment: int, tries: int, budget: Budget) -> bool:
-        """Take up to `steps`, in which holes gain `increment`. False if no relay can go."""
+    def advance(self, steps: int, increment: int, tries: int, budget: Budget) -> None:
+        """Take up to `steps`, in which holes gain `increment`."""
         state = self._region, self._tally, self._skeleton, self._memory
         self.step, work = _walk(*state, self.best, self.step, steps, increment, tries)
         self.size = int(np.count_nonzero(self.best))
         cache_misses = 1 + min(3, self._region.size / SIZE_THAT_FITS_THE_CACHE)
         budget.spend(work * cache_misses / LINK_ENDS_PER_STEP)
-        return bool(self._tally.holes.size[0]) or self._skeleton.relays.size[0] < self.size
 
 
 @inner
@@ -150,7 +149,7 @@ def _detour(region: Region, tally: Tally, skeleton: Skeleton, dice: Ints) -> tup
 
 @inner
 def _newcomer(region: Region, holes: Ints, hole_count: int, dice: Ints) -> int:
-    if _roll(dice, 5) == 0:
+    if not hole_count or _roll(dice, 5) == 0:
         return _roll(dice, len(region.fixed))
     starts = region.starts
     node: int = holes[_roll(dice, hole_count)]
@@ -258,8 +257,10 @@ def _walk(
             memory.frozen_until[relay] = step + 2 + _roll(memory.dice, 2)
         for place in range(hole_count[0]):
             tally.weight[tally.holes.items[place]] += increment
+        # Between fixed nodes no relay may be free to go, until sliding the others frees one.
+        stuck = relay_count[0] > size
         for _ in range(tries):
-            if hole_count[0]:
+            if hole_count[0] or stuck:
                 work += WORK_PER_TRY + _swap_sideways(region, tally, skeleton, memory, step)
         if work > WORK_PER_CALL:
             break

@@ -94,6 +94,14 @@ def test_a_start_gives_way_to_new_roles():
     assert relays == {0, 3, 4, 5}
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_joins_always_nodes_by_the_fewest_others(seed):
+    graph = grid(6, 7)
+    always = np.random.default_rng(seed).permutation(len(graph))[:14].tolist()
+    found, least = (run(method, graph, 0.1, always=always)[0] for method in ("castplan", "exact"))
+    assert len(found) == len(least)
+
+
 def test_the_same_seed_gives_the_same_backbone():
     first, again, other = (run("castplan", grid(9, 9), 0.02, seed) for seed in (1, 1, 2))
     assert first == again != other
