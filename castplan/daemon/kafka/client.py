@@ -114,6 +114,9 @@ class Clients:
             if sender := producer._sender.sender_task:
                 sender.cancel()
             await _finish(producer.client.close)
+            # The sender's tasks would wait for ever for metadata from the closed client.
+            producer.client.force_metadata_update()
+            producer.client._md_update_fut.cancel()
 
     def _options(self, **options: Any) -> dict[str, Any]:
         common = {"bootstrap_servers": self._brokers, "client_id": "castplan"}

@@ -93,7 +93,12 @@ class Owner:
             #    starts its writer after ours. If not, we have fenced it in vain, and it restores.
             await self._confirm()
             # 3. Restore.
-            ledger, opening = await self._read(reader)
+            try:
+                ledger, opening = await self._read(reader)
+            except FatalError:
+                # After a pause, a new owner's writes can look like damage.
+                await self._confirm()
+                raise
             store = KafkaStore(settings, number, writer, ledger, limits, topics.partitions)
             shard = await service.open_shard(self.name, store, ledger.state)
             stack.push_async_callback(service.drop_shard, shard)
