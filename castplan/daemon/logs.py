@@ -9,10 +9,10 @@ import sys
 import structlog
 from structlog.typing import Processor
 
-from castplan.daemon.settings import DaemonSettings
+from castplan.daemon.settings import LogSettings
 
 
-def configure_logs(settings: DaemonSettings) -> None:
+def configure_logs(settings: LogSettings) -> None:
     on_terminal = sys.stderr.isatty()
     render: list[Processor]
     if settings.log_format == "json" or (settings.log_format == "auto" and not on_terminal):

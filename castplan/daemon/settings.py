@@ -41,6 +41,20 @@ class Settings(BaseSettings):
     )
 
 
+class LogSettings(Settings):
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        "info", description="debug, info, warning or error."
+    )
+    log_format: Literal["auto", "json", "console"] = Field(
+        "auto", description="json, console, or auto: console on a terminal only."
+    )
+
+    @field_validator("log_level", "log_format", mode="before")
+    @classmethod
+    def _ignore_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
+
+
 class TokenSettings(Settings):
     token: SecretStr | None = Field(
         None, description="Bearer token of the event and plan routes; needed beyond loopback."
@@ -73,7 +87,7 @@ class DumpSettings(ClientSettings):
     data_dir: Path | None = Field(None, description="Read an embedded daemon's data directory.")
 
 
-class DaemonSettings(TokenSettings):
+class DaemonSettings(LogSettings, TokenSettings):
     listen: str = Field(DEFAULT_LISTEN, description="HOST:PORT for HTTP; port 0 takes a free one.")
     allowed_hosts: CommaList = Field(
         [], description="Host names, besides loopback's, that may be used without a token."
@@ -110,23 +124,12 @@ class DaemonSettings(TokenSettings):
     stop_timeout: float = Field(
         20, gt=0, description="Seconds that a stop waits for the commit in flight."
     )
-    log_level: Literal["debug", "info", "warning", "error"] = Field(
-        "info", description="debug, info, warning or error."
-    )
-    log_format: Literal["auto", "json", "console"] = Field(
-        "auto", description="json, console, or auto: console on a terminal only."
-    )
 
     @field_validator("listen")
     @classmethod
     def _check_listen(cls, listen: str) -> str:
         split_address(listen)
         return listen
-
-    @field_validator("log_level", "log_format", mode="before")
-    @classmethod
-    def _ignore_case(cls, value: object) -> object:
-        return value.lower() if isinstance(value, str) else value
 
     def network_defaults(self) -> dict[str, object]:
         return self.model_dump(include={"min_gain", "max_moves"}, exclude_none=True)

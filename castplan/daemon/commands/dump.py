@@ -7,7 +7,7 @@ import typer
 
 from castplan.daemon.kafka.settings import KafkaClientSettings
 from castplan.daemon.options import choose_one, with_settings
-from castplan.daemon.settings import DumpSettings
+from castplan.daemon.settings import DumpSettings, LogSettings
 
 
 @with_settings
@@ -15,6 +15,7 @@ def command(
     context: typer.Context,
     source: DumpSettings,
     brokers: KafkaClientSettings,
+    logs: LogSettings,
     network: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="May be repeated. Without it, all networks."),
@@ -26,7 +27,9 @@ def command(
     """
     from castplan.daemon import dumping
     from castplan.daemon.http.client import DaemonClient
+    from castplan.daemon.logs import configure_logs
 
+    configure_logs(logs)
     names = list(dict.fromkeys(network or ()))
     chosen = choose_one(context, kafka=brokers.kafka, url=source.url, data_dir=source.data_dir)
     if chosen == "kafka":

@@ -9,7 +9,7 @@ import typer
 from castplan.daemon.files import FileArgument, open_input
 from castplan.daemon.kafka.settings import KafkaClientSettings
 from castplan.daemon.options import choose_one, with_settings
-from castplan.daemon.settings import ClientSettings
+from castplan.daemon.settings import ClientSettings, LogSettings
 
 if TYPE_CHECKING:
     from castplan.handlers.reader import Entry
@@ -44,6 +44,7 @@ def command(
     file: FileArgument,
     daemon: ClientSettings,
     brokers: KafkaClientSettings,
+    logs: LogSettings,
     retry_for: Annotated[
         float,
         typer.Option(
@@ -59,7 +60,9 @@ def command(
             import asyncio
 
             from castplan.daemon.kafka.send import send_events
+            from castplan.daemon.logs import configure_logs
 
+            configure_logs(logs)
             asyncio.run(send_events(brokers, tally.readable(stream), tally.reject))
         else:
             from castplan.daemon.http.client import DaemonClient

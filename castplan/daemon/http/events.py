@@ -15,13 +15,16 @@ from castplan.daemon.service.waiting import in_thread
 from castplan.handlers.reader import Entry, read_events
 
 MOST_EVENTS = 200_000
-MOST_BODIES_IN_MEMORY = 32
 LONGEST_KEY = 256
-BYTES_PARSED_ON_THE_LOOP = 32 << 10
+SMALL_BODY_BYTES = 32 << 10
+# In memory at one time. Parsed, a body takes about ten times its size.
+MOST_BODIES = 32
+MOST_LARGE_BODIES_PARSED = 3
 
 
 def install_events(app: web.Application, mode: Mode) -> None:
-    turn = asyncio.Semaphore(MOST_BODIES_IN_MEMORY)
+    bodies = asyncio.Semaphore(MOST_BODIES)
+    parsed_bodies = asyncio.Semaphore(MOST_LARGE_BODIES_PARSED)
 
     async def post(request: web.Request) -> web.Response:
         if not isinstance(mode, EmbeddedMode):
@@ -29,21 +32,26 @@ def install_events(app: web.Application, mode: Mode) -> None:
                 405, "this daemon takes its events from Kafka: use `castplan send --kafka`"
             )
         key = _idempotency_key(request)
-        async with turn:
+        async with bodies:
             body = await read_body(request)
-            is_small = len(body) <= BYTES_PARSED_ON_THE_LOOP
-            entries = _parse(body) if is_small else await in_thread(lambda: _parse(body))
-            try:
-                rejections = await mode.submit(entries, key)
-            except KeyReusedError as error:
-                raise RefusedError(422, str(error)) from None
-        rejected = [
-            {"index": each.index, "line": entries[each.index].line, "error": each.cause}
-            for each in rejections
-        ]
-        return json_reply({"accepted": len(entries) - len(rejected), "rejected": rejected})
+            if len(body) <= SMALL_BODY_BYTES:
+                return await _store(mode, _parse(body), key)
+            async with parsed_bodies:
+                return await _store(mode, await in_thread(lambda: _parse(body)), key)
 
     app.router.add_post("/v1/events", post)
+
+
+async def _store(mode: EmbeddedMode, entries: list[Entry], key: str | None) -> web.Response:
+    try:
+        rejections = await mode.submit(entries, key)
+    except KeyReusedError as error:
+        raise RefusedError(422, str(error)) from None
+    rejected = [
+        {"index": each.index, "line": entries[each.index].line, "error": each.cause}
+        for each in rejections
+    ]
+    return json_reply({"accepted": len(entries) - len(rejected), "rejected": rejected})
 
 
 def _idempotency_key(request: web.Request) -> str | None:

@@ -22,7 +22,8 @@ def install(app: web.Application, service: Service) -> None:
     async def records(request: web.Request) -> web.Response:
         name = request.match_info["network"]
         async with service.read(name) as engine:
-            body = await in_thread(lambda: b"".join(map(as_line, engine.records(name))))
+            table = await in_thread(lambda: engine.records(name))
+        body = await in_thread(lambda: b"".join(map(as_line, table)))
         return web.Response(body=body, content_type=JSON_LINES)
 
     async def events(request: web.Request) -> web.Response:

@@ -39,12 +39,16 @@ async def _log_lines(stream: asyncio.StreamReader) -> None:
 class Worker:
     def __init__(self, niceness: int) -> None:
         self._niceness = niceness
+        self._starting = asyncio.Lock()
         self._process: Process | None = None
         self._relay: asyncio.Task[None] | None = None
 
     async def ensure_running(self) -> None:
-        if self._process and self._process.returncode is None:
-            return
+        async with self._starting:
+            if self._process is None or self._process.returncode is not None:
+                await self._start()
+
+    async def _start(self) -> None:
         await self.kill()
         try:
             self._process = await asyncio.create_subprocess_exec(
@@ -112,6 +116,10 @@ class WorkerPool:
         # A stack, so that a second process starts only while the first is busy.
         self._idle = list(self._workers)
         self._turn = asyncio.Semaphore(size)
+
+    async def start_one(self) -> None:
+        """It stays idle, so that a borrower waits for it and does not start a second."""
+        await self._workers[-1].ensure_running()
 
     @asynccontextmanager
     async def borrow(self) -> AsyncIterator[Worker]:

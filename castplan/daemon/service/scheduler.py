@@ -20,7 +20,7 @@ from prometheus_client.registry import Collector
 from castplan.daemon.service.batch import NO_EVENTS, Batch, Rejection
 from castplan.daemon.service.metrics import family
 from castplan.daemon.service.observer import Observer, Summary
-from castplan.daemon.service.pool import NoResultError, Worker, WorkerPool
+from castplan.daemon.service.pool import NoResultError, WorkerPool
 from castplan.daemon.service.service import Service
 from castplan.daemon.service.shard import Shard, ShardLostError
 from castplan.daemon.service.waiting import first_of
@@ -130,8 +130,7 @@ class Scheduler(Observer, Collector):
     async def _start_first_worker(self) -> None:
         """Kernels compile now, and not when the first recomputation is due."""
         try:
-            async with self._pool.borrow():
-                pass
+            await self._pool.start_one()
         except NoResultError as error:
             self._service.metrics.count_fault("worker")
             log.error("worker did not start", cause=str(error))
@@ -183,37 +182,20 @@ class Scheduler(Observer, Collector):
 
     async def _recompute_layer(self, shard: Shard, network: str, layer: str) -> bool:
         """False if it is worth another try."""
+        limit = self._settings.recompute_time_limit
         started = time.monotonic()
         try:
             async with self._pool.borrow() as worker:
                 started = time.monotonic()
-                return await self._search_and_adopt(worker, shard, network, layer)
+                job = await shard.begin_recomputation(network, layer, limit)
+                if job is None:
+                    return True
+                log.debug("recomputing", network=network, layer=layer)
+                patience = limit + self._settings.recompute_timeout
+                result = await worker.call(partial(search, job.task), patience)
         except NoResultError as error:
-            metrics = self._service.metrics
-            metrics.count_recomputation(network, layer, error.outcome, time.monotonic() - started)
-            log.error(
-                "recomputation gave no result",
-                network=network,
-                layer=layer,
-                outcome=error.outcome,
-                cause=str(error),
-            )
-            if error.outcome != "refused":
-                metrics.count_fault("worker")
+            self._report(network, layer, error, time.monotonic() - started)
             return error.outcome == "refused"
-
-    async def _search_and_adopt(
-        self, worker: Worker, shard: Shard, network: str, layer: str
-    ) -> bool:
-        started = time.monotonic()
-        limit = self._settings.recompute_time_limit
-        job = await shard.begin_recomputation(network, layer, limit)
-        if job is None:
-            return True
-        log.debug("recomputing", network=network, layer=layer)
-        result = await worker.call(
-            partial(search, job.task), limit + self._settings.recompute_timeout
-        )
         measurement = await shard.finish_recomputation(network, job, result)
         if measurement is None:
             return False
@@ -229,3 +211,15 @@ class Scheduler(Observer, Collector):
             seconds=round(seconds, 3),
         )
         return True
+
+    def _report(self, network: str, layer: str, error: NoResultError, seconds: float) -> None:
+        self._service.metrics.count_recomputation(network, layer, error.outcome, seconds)
+        if error.outcome != "refused":
+            self._service.metrics.count_fault("worker")
+        log.error(
+            "recomputation gave no result",
+            network=network,
+            layer=layer,
+            outcome=error.outcome,
+            cause=str(error),
+        )

@@ -5,7 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPException
 
-from tests.daemon.processes import as_lines, in_network
+from tests.daemon.processes import as_lines, in_network, wait_until
 from tests.driving import random_events
 
 
@@ -49,10 +49,10 @@ class Producer:
             self._revision = revision
 
 
-def kill_repeatedly(daemon, kills, seed, longest_life=1.0):
+def kill_repeatedly(daemon, kills, seed, longest_life=0.3, recomputes=False):
     """Check every plan against the acknowledged events after each restart. Returns the counts."""
     rng = random.Random(seed)
-    count = int(kills * longest_life * 1500)
+    count = int(kills * longest_life * 4000)
     producers = [Producer("keyed", seed, count, True), Producer("plain", seed + 1, count, False)]
     adoptions = 0
     for kill in range(kills + 1):
@@ -62,10 +62,12 @@ def kill_repeatedly(daemon, kills, seed, longest_life=1.0):
         daemon.check_against([e for each in producers for e in each.events[: each.acknowledged]])
         if kill == kills:
             break
+        if recomputes and kill % 8 == 2:
+            # Other lives are over before a worker has started.
+            wait_until(lambda: daemon.metric("castplan_unmeasured_seconds") == 0, seconds=1800)
         with ThreadPoolExecutor() as pool:
             posting = [pool.submit(each.post_until_cut_off, daemon) for each in producers]
-            # Mostly short lives, and some long enough for a recomputation.
-            time.sleep(longest_life * rng.random() ** 3)
+            time.sleep(rng.uniform(0, longest_life))
             daemon.kill()
         adoptions += sum(line["outcome"] == "adopted" for line in daemon.logs("recomputed"))
         for future in posting:
