@@ -27,6 +27,8 @@ RULE_SETTINGS = {
     "trees": ("tree_rule",),
 }
 MOST_REVISIONS = 2_000
+BREAKS_LIMITS = "breaks limits: "
+OWN_GROUPS = "for the live groups, not those of the full methods"
 _FIGURES = {"backbone": "backbone_size", "channels": "channel_cost", "trees": "tree_cost"}
 _BOUNDS = {"backbone": "backbone_bound", "channels": "channel_bound", "trees": "tree_bound"}
 _LIMITS = {
@@ -106,10 +108,9 @@ class Comparison:
             rules = [self._priced(replace(own, moves=moves[layer]), live)]
             rules += self._other_rules(start, layer)
             if layer == "trees":
-                # Live trees serve the live groups, which are not the recomputed ones.
-                bound = (
-                    self._solve(live.checkpoint(self._name), layer, DEFAULT_METHOD)[1].bound or 0
-                )
+                _, best = self._solve(live.checkpoint(self._name), layer, DEFAULT_METHOD)
+                bound = best.bound or 0.0
+                rules = [replace(entry, note=entry.note or OWN_GROUPS) for entry in rules]
             yield from (_held_against(entry, bound) for entry in rules)
 
     def _engine(self, state: bytes | None) -> Engine:
@@ -138,7 +139,7 @@ class Comparison:
                 return engine, self._priced(entry, engine)
             began = clock()
             result = run_task(job.task, clock)
-            entry = replace(entry, seconds=clock() - began)
+            entry = replace(entry, seconds=round(clock() - began, 4))
         except (MethodRefusedError, RejectedError) as refusal:
             return engine, replace(entry, note=f"refused: {refusal}")
         measurement = engine.finish_recomputation(job, result, regardless=True)
@@ -164,7 +165,7 @@ class Comparison:
         _choose(engine, self._name, choice)
         began = self._terms.clock()
         moves = self._play(engine, events, self._terms.batch or 1 + len(events) // MOST_REVISIONS)
-        return engine, self._terms.clock() - began, moves
+        return engine, round(self._terms.clock() - began, 4), moves
 
     def _other_rules(self, start: bytes | None, layer: str) -> Iterator[Entry]:
         for setting in RULE_SETTINGS[layer]:
@@ -186,7 +187,7 @@ class Comparison:
             entry,
             cost=summary[_FIGURES[entry.layer]],
             bound=summary[_BOUNDS[entry.layer]],
-            note="breaks limits: " + ", ".join(broken) if broken else None,
+            note=BREAKS_LIMITS + ", ".join(broken) if broken else None,
         )
 
 

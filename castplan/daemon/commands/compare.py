@@ -136,9 +136,12 @@ def _plot(entries: Sequence[Entry], path: Path) -> None:
 
 
 def _draw_costs(axes: Axes, entries: Sequence[Entry]) -> None:
+    from castplan.handlers.comparison import BREAKS_LIMITS
+
     for place, entry in enumerate(entries):
         colour = "tab:blue" if entry.method == DEFAULT_METHOD else "silver"
-        bars = axes.barh(place, entry.cost or 0, color=colour, hatch="//" if entry.note else None)
+        hatch = "//" if (entry.note or "").startswith(BREAKS_LIMITS) else None
+        bars = axes.barh(place, entry.cost or 0, color=colour, hatch=hatch)
         axes.bar_label(bars, [f"{entry.cost:,.6g}"], padding=3)
     axes.axvline(entries[0].bound or 0, color="black", linestyle="--", linewidth=1)
     axes.set_yticks(range(len(entries)), [entry.method for entry in entries])

@@ -48,7 +48,8 @@ def test_every_method_and_rule_has_a_row(rows):
 
 def test_costs_are_held_against_the_best_bound(rows):
     for row in rows:
-        assert row["note"] is None
+        own_groups = (row["layer"], row["kind"]) == ("trees", "incremental")
+        assert "live groups" in row["note"] if own_groups else row["note"] is None
         assert row["gap_percent"] == pytest.approx(100 * (row["cost"] / row["bound"] - 1), abs=0.01)
         assert row["gap_percent"] >= 0
         assert (row["moves"] is None) == (row["kind"] == "full")
