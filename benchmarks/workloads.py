@@ -191,3 +191,14 @@ def case_study(seed: int) -> Iterator[Event]:
         (rate,), (popularity,) = rng.choices((10, 1), (1, 4)), rng.choices((0.6, 0.1), (2, 3))
         fans = [f"u{user}" for user in range(100) if rng.random() < popularity]
         yield {"type": "flow_added", "flow": f"f{flow}", "rate": rate, "users": fans}
+
+
+def one_group(seed: int, nodes: int) -> Iterator[Event]:
+    """A Steiner problem: one flow to a tenth of the nodes of a wired network."""
+    source, *receivers = random.Random(seed).sample(range(nodes), nodes // 10)
+    yield from ({"type": "node_joined", "node": f"n{node}"} for node in range(nodes))
+    for (a, b), length in wired_links(nodes, seed).items():
+        yield {"type": "link_added", "a": f"n{a}", "b": f"n{b}", "cost": length}
+    yield {"type": "flow_added", "flow": "f", "rate": 1, "source": f"n{source}"}
+    for node in receivers:
+        yield {"type": "user_added", "user": f"u{node}", "node": f"n{node}", "flows": ["f"]}

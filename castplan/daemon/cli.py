@@ -19,6 +19,9 @@ COMMANDS = {
     "Install": ["compile"],
 }
 
+_CLOSED_PIPE = 141
+"""What a shell reports for a program that SIGPIPE ended."""
+
 
 def build_app(only: str | None = None) -> typer.Typer:
     """All commands or, if `only` names one, just that: the others' imports take time."""
@@ -40,9 +43,16 @@ def main() -> None:
             build_app(*sys.argv[1:2])(prog_name="castplan")
         finally:
             sys.stdout.flush()
+    except SystemExit as stop:
+        # typer exits with 1 on a closed pipe, which here would mean rejected events.
+        if isinstance(stop.__context__, BrokenPipeError):
+            sys.exit(_CLOSED_PIPE)
+        raise
     except OSError as error:
         # Otherwise Python would try again to write what is buffered, and fail again, as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        if isinstance(error, BrokenPipeError):
+            sys.exit(_CLOSED_PIPE)
         print(f"castplan: {error}", file=sys.stderr)
         sys.exit(FatalError.exit_status)
 

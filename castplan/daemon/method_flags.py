@@ -1,5 +1,6 @@
-"""The flags that choose algorithms. Each is the default for the network setting of its name."""
+"""The flags that steer searches. A method's is the default for the network setting of its name."""
 
+import math
 from typing import Annotated, Any
 
 import typer
@@ -21,3 +22,13 @@ UserRule = Annotated[str | None, _flag("user_rule", "Places a new user")]
 PreferenceRule = Annotated[str | None, _flag("preference_rule", "Places a new preference")]
 TreeRule = Annotated[str | None, _flag("tree_rule", "Keeps trees between recomputations")]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the searches.")]
+
+
+def seconds_flag(purpose: str) -> Any:
+    return typer.Option(min=0, max=1e6, metavar="SECONDS", callback=_refuse_nan, help=purpose)
+
+
+def _refuse_nan(seconds: float) -> float:
+    if math.isnan(seconds):
+        raise typer.BadParameter("must be a number")
+    return seconds

@@ -50,6 +50,10 @@ def _load_channels(network: Network, groups: Values, users: Values) -> None:
     layer.upkeep.start_afresh(layer.users.values())
     layer.planning = True
     network.publisher.pass_on_channels()
+    # The stored trees also reach the source of a copy that turns out to serve nobody.
+    for name, record in groups.items():
+        sources = (layer.flows[flow].source for flow in record["flows"])
+        network.trees.set_group(name, plan.named[name].rate, dict.fromkeys(filter(None, sources)))
 
 
 def _serve(plan: ChannelPlan, user: User, carriers: dict[str, list[Group]]) -> None:
@@ -85,4 +89,3 @@ def _let_go_of_what_nothing_needs(network: Network, groups: Values) -> None:
         if publisher.flows_of[name] != record["flows"]:
             publisher.flows_of[name] = record["flows"]
             plan.changed_groups[plan.named[name]] = None
-            network.trees.touch(network.trees.tree(name))

@@ -150,8 +150,8 @@ def test_nothing_is_remembered_of_what_has_left():
         *(event("node_left", node=name) for name in list(network.topology.nodes)),
     )
     assert [key for key, _ in driver.engine.records("default")] == ["default/summary/plan"]
-    assert not (network.channels.flows or network.channels.plan.named or network.publisher.seats)
-    assert not (network.topology.known or network.trees.trees or network.addresses.of)
+    assert network.channels.flows == network.channels.plan.named == network.publisher.seats == {}
+    assert network.topology.known == network.trees.trees == network.addresses.of == {}
     assert network.topology.id_bytes == network.channels.id_bytes == 0
 
 

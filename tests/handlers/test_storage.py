@@ -7,7 +7,8 @@ from benchmarks.workloads import Size, feed
 from castplan.handlers.engine import Engine
 from castplan.handlers.errors import StoredStateError
 from castplan.handlers.storage import FORMAT_VERSION
-from tests.driving import Driver, decoded, event, random_events
+from tests.driving import Driver, decoded, event, random_events, wired
+from tests.model import check_table
 
 FIXTURES = Path(__file__).parent / "stored"
 
@@ -26,6 +27,23 @@ def test_a_restart_moves_nobody_even_with_overlapping_groups():
     driver.restart()
     assert driver.send() == []
     assert driver.engine.networks["default"].close_revision()[0][:-1] == []
+
+
+def test_a_copy_that_records_cannot_account_for_goes_cleanly_with_the_next_revision():
+    driver = Driver(
+        *wired("sm", "mt", "mz"),
+        event("flow_added", flow="a", rate=1, source="s", users=["u"], group="red"),
+        event("flow_added", flow="b", rate=1, source="t", users=["u"], group="blue"),
+        event("user_added", user="u", node="z"),
+        event("flow_added", flow="b", group=None),
+    )
+    network = driver.engine.networks["default"]
+    network.table.put("group/red", driver.table("group")["red"] | {"flows": ["a", "b"]})
+    network.table.put("hop/red/m", {"parent": "s", "children": ["t", "z"]})
+    network.table.put("hop/red/t", {"parent": "m", "children": []})
+    driver.engine.restore("default", [driver.engine.checkpoint("default")])
+    driver.send(event("user_removed", user="nobody"))
+    check_table(driver.events, decoded(driver.engine.records("default")))
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

@@ -27,7 +27,7 @@ def command(
     ] = 50_000,
     recompute_seconds: Annotated[
         float,
-        typer.Option(min=0, max=1e6, help="Counted work for a recomputation, in nominal seconds."),
+        flags.seconds_flag("Counted work for a recomputation, in nominal seconds."),
     ] = 3.0,
     seed: flags.Seed = 0,
     min_gain: Annotated[

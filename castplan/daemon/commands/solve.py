@@ -24,9 +24,7 @@ def command(
     file: FileArgument,
     time_limit: Annotated[
         float,
-        typer.Option(
-            min=0, max=1e6, metavar="SECONDS", help="Shared by the layers that have work."
-        ),
+        flags.seconds_flag("Shared by the layers that have work."),
     ] = 10.0,
     seed: flags.Seed = 0,
     settings: SetOption = None,

@@ -1,0 +1,52 @@
+"""`python -m benchmarks [SECTION...]`: print the tables of docs/performance.md."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from benchmarks import drift, kafka_path, memory, quality, speed
+from benchmarks.commands import castplan
+from deploy.kafka.broker import missing_programs
+
+
+class Section(StrEnum):
+    QUALITY = "quality"
+    PUBLIC = "public"
+    DRIFT = "drift"
+    SPEED = "speed"
+    KAFKA = "kafka"
+    MEMORY = "memory"
+
+
+def main(
+    sections: Annotated[list[Section] | None, typer.Argument(help="Default: all.")] = None,
+    data: Annotated[
+        Path | None, typer.Option(exists=True, file_okay=False, help="Public instances.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    quick: Annotated[bool, typer.Option(help="Tiny sizes and no broker, to see it run.")] = False,
+) -> None:
+    """Measure castplan and print Markdown tables. Run it on a quiet machine."""
+    castplan("compile")
+    measures = {
+        Section.QUALITY: lambda: quality.generated(seed, quick),
+        Section.PUBLIC: lambda: quality.public(data, quick),
+        Section.DRIFT: lambda: drift.measure(seed, quick),
+        Section.SPEED: lambda: speed.measure(seed, quick),
+        Section.KAFKA: lambda: [kafka_path.measure().table()],
+        Section.MEMORY: lambda: memory.measure(seed),
+    }
+    for section in sections or Section:
+        if section is Section.PUBLIC and not data:
+            typer.echo("public: skipped, because --data is not given", err=True)
+        elif section in (Section.KAFKA, Section.MEMORY) and (quick or missing_programs()):
+            typer.echo(f"{section}: skipped: {missing_programs() or '--quick'}", err=True)
+        else:
+            for table in measures[section]():
+                print(table if isinstance(table, str) else table.markdown(), flush=True)
+
+
+if __name__ == "__main__":
+    typer.run(main)
