@@ -69,13 +69,17 @@ def against_group_count(run: Run) -> Table:
 
 
 def against_user_count(run: Run) -> Table:
-    methods = ["ubm", "fbm", "castplan"]
-    rows = [
-        [users, *over_floor(run, Traffic(), (users, 100, 10), run.size(10, 1), methods).mean(0)]
-        for users in run.size([10, 15, 20, 30, 50, 100, 200], [10, 30])
-    ]
-    columns = ["Users", *map(label, methods)]
-    return Table("Adler: cost ÷ floor by user count (100 flows, 10 groups)", columns, rows)
+    methods, rows = ["ubm", "fbm", "castplan"], []
+    for users in run.size([12, 20, 50, 200], [12]):
+        row: list[object] = [users]
+        for flows in run.size([100, 1000], [20, 40]):
+            traffic = SETTINGS["Rates 10 and 1, sparse"]
+            row += list(
+                over_floor(run, traffic, (users, flows, 10), run.size(10, 1), methods).mean(0)
+            )
+        rows.append(row)
+    columns = ["Users", *(f"{label(m)}, {flows:,} flows" for flows in (100, 1000) for m in methods)]
+    return Table("Adler: cost ÷ floor by user count (sparse, 10 groups)", columns, rows)
 
 
 def adler(run: Run) -> Iterator[Table]:

@@ -48,22 +48,22 @@ def given_group_count(run: Run) -> Table:
     counts, rows = run.size([2, 4, 6, 8, 10, 15, 20], [10]), []
     with run.plot("ma-domains") as figure:
         for axes, (reading, widely) in zip(figure.subplots(1, 2), READINGS.items(), strict=True):
-            costs = np.zeros((len(counts), run.size(10, 1), len(NAMES)))
+            costs = np.zeros((len(counts), run.size(10, 1), len(NAMES) + 1))
             for point, repeat in np.ndindex(costs.shape[:2]):
                 rng = run.rng(repeat)
                 problem = instance(rng, run.size(100, 30), widely, 0.85, 0.1)
                 problem = replace(problem, max_groups=counts[point])
-                costs[point, repeat] = [
-                    cost_by(m, problem, rng, run.size(0.2, 0.005)) for m in NAMES
-                ]
+                found = [cost_by(m, problem, rng, run.size(0.2, 0.005)) for m in NAMES]
+                bound = METHODS["castplan"](problem, Budget(0.05), rng).bound
+                costs[point, repeat] = [*found, bound]
             means = costs.mean(axis=1)
-            lines = axes.plot(counts, means / 1000, ".-")
+            lines = axes.plot(counts, means[:, :-1] / 1000, ".-")
             axes.set(title=reading, xlabel="Groups", ylabel="Cost, thousands")
             for count, mean in zip(counts, means, strict=True):
                 if count in (4, 10, 20):
                     rows.append([reading, count, *map(ratio, mean[1:] / mean[0])])
         figure.legend(lines, list(NAMES.values()), loc="outside upper center", ncols=5)
-    columns = ["Reading", "Groups", *list(NAMES.values())[1:]]
+    columns = ["Reading", "Groups", *list(NAMES.values())[1:], "Lower bound"]
     return Table("Ma: cost ÷ FBM for a given group count", columns, rows)
 
 

@@ -51,6 +51,7 @@ class Annealer:
         widest = lines._replace(group_count=lines.group_count + SPARE_GROUPS)
         self._scratch = new_scratch(widest, rng)
         self._traffic = lines.traffic()
+        self._longer_side = max(lines.flow_count, lines.user_count)
         movable = len(lines.weights) if lines.overlap else lines.flow_count
         self._movers = np.flatnonzero(lines.pins[:movable] < 0)
         self.sweep_seconds = 0.0
@@ -68,8 +69,7 @@ class Annealer:
         """Anneal for `sweeps` visits to each line that is not `resting`, or until out of budget."""
         lines = self._lines._replace(group_count=self._lines.group_count + spare_groups)
         layout = new_layout(lines, plan)
-        longer_side = max(lines.flow_count, len(lines.weights) - lines.flow_count)
-        unit = measure(lines, layout).cost / longer_side
+        unit = measure(lines, layout).cost / self._longer_side
         heats, fine = self._heats(climate) * unit, climate.fine * (unit or 1.0)
         leaps = climate.leap_percent if lines.overlap else 0
         movers = self._movers if resting is None else np.setdiff1d(self._movers, resting, True)
@@ -98,7 +98,9 @@ class Annealer:
         heats = self._traffic**climate.tilt
         for side, heat in (FLOWS, climate.flow_heat), (USERS, climate.user_heat):
             span = self._lines.span(side)
-            heats[span] *= heat / (heats[span].mean() or 1.0)
+            # The lines of the shorter side each move more.
+            scale = np.sqrt(self._longer_side / len(heats[span]))
+            heats[span] *= heat * scale / (heats[span].mean() or 1.0)
         return heats
 
 

@@ -53,7 +53,7 @@ def above_floor(lines: Lines, budget: Budget) -> float:
 
 
 def _crowding(lines: Lines, groups: int, budget: Budget) -> float:
-    counts = lines.flow_count, len(lines.weights) - lines.flow_count
+    counts = lines.flow_count, lines.user_count
     if min(counts) <= groups:
         return 0.0
     best, degrees = 0.0, np.diff(lines.starts)
@@ -118,7 +118,7 @@ def _ratio(above: Floats, below: Floats) -> Floats:
 
 def _company_table(lines: Lines, budget: Budget) -> Floats | None:
     """Row f, column i: the least that flow f wastes in a group with i others."""
-    flows, users = lines.flow_count, len(lines.weights) - lines.flow_count
+    flows, users = lines.flow_count, lines.user_count
     steps = flows * (1000 + 2 * flows + users / 4 + lines.preference_count / 8)
     too_large = flows * max(flows, users) > MOST_COMPANY_CELLS
     if flows <= 1 or too_large or steps > budget.remaining * STEPS_PER_SECOND / 2:

@@ -12,7 +12,7 @@ import numpy as np
 from castplan.solvers.arrays import Ints
 from castplan.solvers.budget import STEPS_PER_SECOND, Budget
 from castplan.solvers.channels.lines import FLOWS, USERS, Lines
-from castplan.solvers.channels.merging import merge, merge_steps
+from castplan.solvers.channels.merging import can_regroup, merge, merge_steps
 
 ALWAYS_AFFORDABLE = 0.002
 """Seconds that a merge may take whatever the budget."""
@@ -26,22 +26,18 @@ def separate(lines: Lines, side: int) -> Ints:
 
 
 def fresh_plans(lines: Lines, budget: Budget) -> list[Ints]:
-    """FBM or a cheaper likeness of it, the same with copies, and UBM if it is affordable."""
-    by_flows = _merged(lines, FLOWS, budget, 0.6)
-    by_users = None
-    if lines.overlap or by_flows is None:
-        by_users = _merged(lines, USERS, budget, 0.5 if by_flows is None else 0.15)
-    if by_flows is None:
-        by_flows = (
-            _neighbouring_flows(lines) if by_users is None else _homes(lines, FLOWS, by_users)
-        )
-    plans = [by_flows]
-    if lines.overlap and not budget.exhausted:
-        plans.append(_copied_home(lines, by_flows))
-        budget.spend(12 * lines.preference_count)
-    if lines.overlap and by_users is not None:
-        plans.append(by_users)
-    return plans
+    """FBM and UBM where they are affordable, and cheaper plans of both shapes."""
+    by_flows = _merged(lines, FLOWS, budget, 0.25 if lines.overlap else 0.5)
+    by_users = _merged(lines, USERS, budget, 0.15) if lines.overlap or by_flows is None else None
+    partitions = [] if by_flows is None else [by_flows]
+    if by_flows is None and by_users is not None:
+        partitions.append(_homes(lines, FLOWS, by_users))
+    if not lines.overlap or budget.exhausted:
+        return partitions or [_neighbouring_flows(lines)]
+    partitions.append(_neighbouring_flows(lines))
+    budget.spend(12 * len(partitions) * lines.preference_count)
+    plans = [partitions[0], *(_copied_home(lines, partition) for partition in partitions)]
+    return plans if by_users is None else [*plans, by_users]
 
 
 def cautious_plans(lines: Lines, plan: Ints, budget: Budget) -> Iterator[Ints]:
@@ -51,7 +47,7 @@ def cautious_plans(lines: Lines, plan: Ints, budget: Budget) -> Iterator[Ints]:
     most, tightest = lines.group_count, max(1, int(lines.limits.min()))
     if lines.overlap and most > tightest:
         yield _homes(lines, USERS, plan)
-    while most > tightest:
+    while most > tightest and can_regroup(lines, most, budget):
         most = max(tightest, most * 2 // 3)
         plan = merge(lines, plan, budget, most, lines.group_cost)
         yield plan
@@ -88,7 +84,7 @@ def _copied_home(lines: Lines, plan: Ints) -> Ints:
 
 
 def _neighbouring_flows(lines: Lines) -> Ints:
-    """Sort the flows by their first user, and cut them into equal runs."""
+    """Sort the flows by their first user, which is a min-hash, and cut them into equal runs."""
     order = np.argsort(lines.partners[lines.starts[: lines.flow_count]], kind="stable")
     groups = np.argsort(order) * lines.group_count // lines.flow_count
     return lines.pinned(groups[lines.owners(FLOWS)])

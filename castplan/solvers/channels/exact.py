@@ -50,7 +50,7 @@ def _solve(problem: ChannelProblem, budget: Budget, overlap: bool) -> ChannelSol
     lines = folding.lines
     for what, size, most in [
         ("flows", lines.flow_count, MOST_FLOWS),
-        ("users", len(lines.weights) - lines.flow_count, MOST_USERS),
+        ("users", lines.user_count, MOST_USERS),
         ("preferences", lines.preference_count if overlap else 0, MOST_PREFERENCES),
     ]:
         if size > most:

@@ -16,23 +16,27 @@ from castplan.solvers.channels.annealing import SPARE_GROUPS, Annealer, Climate,
 from castplan.solvers.channels.constructions import cautious_plans, fresh_plans
 from castplan.solvers.channels.cost import ROUNDING
 from castplan.solvers.channels.lines import Lines
-from castplan.solvers.channels.merging import merge
+from castplan.solvers.channels.merging import can_regroup, merge
 from castplan.solvers.channels.splitting import Splitter
 
 POLISH = Climate(0.005, 0.01)
 TRIAL = Climate(0.07, 0.12, fine=0.3)
 MAIN = Climate(0.15, 0.3, fine=1.0, leap_percent=20)
-TRIAL_SWEEPS = 100
-MAIN_SWEEPS = 1500
-CREDIT = 0.2
-FEW_SWEEPS = 80
-"""With a budget of fewer sweeps than this, one run gets it all."""
-MOST_IDLE_ROUNDS = 3000
-SLACK_PER_IDLE_ROUND = 4e-5
-ROUNDS_AWAY = 150
-"""The search drifts from its best plan for this many rounds, and then goes back."""
+TRIAL_SWEEPS, MAIN_SWEEPS = 100, 1500
 MAIN_SHARE = 0.35
-SHARES = (1, 1, 1)
+FEW_SWEEPS = 80
+"""With a budget of fewer sweeps than this, one cooler run gets it all."""
+FURTHER_FALL = 0.2
+"""After a very short trial, a plan is credited with this share of its fall so far."""
+
+LEAST_SHARES = (0.4, 0.2, 0.2)
+"""Of the time, for each disturbance. Up to 1 more goes to those that have lately gained."""
+MEMORY = 0.9
+MOST_IDLE_ROUNDS = 3000
+ROUNDS_AWAY = 150
+"""Without a gain, the search follows ever worse plans for this many rounds, and then goes back."""
+SLACK_PER_ROUND = 0.01
+"""Divided by the squared group count: the more groups, the less one of them matters."""
 
 
 class Improver:
@@ -79,11 +83,9 @@ class Improver:
             entrants.append((outcome, max(0.0, first.value.cost - outcome.value.cost)))
             if self._finished():
                 break
-        # After a very short trial, a plan that has fallen far has further to fall.
-        credit = CREDIT if self._affordable_sweeps() < FEW_SWEEPS else 0.0
-        return min(entrants, key=lambda e: (e[0].value[1:], e[0].value.cost - credit * e[1]))[
-            0
-        ].plan
+        credit = FURTHER_FALL if self._affordable_sweeps() < FEW_SWEEPS else 0.0
+        prospects = [(*value[1:], value.cost - credit * fall) for (_, value), fall in entrants]
+        return entrants[prospects.index(min(prospects))][0].plan
 
     def _affordable_sweeps(self) -> float:
         seconds = self._annealer.sweep_seconds
@@ -98,16 +100,20 @@ class Improver:
 
     def _iterate(self) -> None:
         disturbances: list[Callable[[Ints], Outcome]] = [self._breathe, self._cross, self._reheat]
-        shares, seconds = np.array(SHARES), np.zeros(len(disturbances))
+        debts, gains, seconds = np.zeros((3, len(disturbances)))
         patience = min(MOST_IDLE_ROUNDS, 5 + self._lines.preference_count**2 // 50)
         current = self._best
         while self._idle_rounds < patience and not self._finished():
-            turn, began = int(np.argmin(seconds / shares)), self._budget.used
+            turn, began, before = int(debts.argmin()), self._budget.used, self._best.value.cost
             self._idle_rounds += 1
             outcome = disturbances[turn](current.plan)
-            seconds[turn] += self._budget.used - began
+            took = self._budget.used - began
+            gains[turn] = MEMORY * gains[turn] + max(0.0, before - self._best.value.cost)
+            seconds[turn] = MEMORY * seconds[turn] + took
+            yields = gains / np.maximum(seconds, 1e-9)
+            debts[turn] += took / (LEAST_SHARES[turn] + yields[turn] / (yields.sum() or 1.0))
             away = self._idle_rounds % ROUNDS_AWAY
-            slack = SLACK_PER_IDLE_ROUND * away * self._rng.exponential()
+            slack = SLACK_PER_ROUND * away * self._rng.exponential() / self._lines.group_count**2
             if not away:
                 current = self._best
             elif outcome.value.beats(current.value, slack):
@@ -131,6 +137,8 @@ class Improver:
 
     def _shrink(self, plan: Ints, climate: Climate) -> Outcome:
         lines = self._lines
+        if not can_regroup(lines, int(plan.max()), self._budget):
+            return self._best
         plan = merge(lines, plan, self._budget, lines.group_count, lines.group_cost)
         return self._note(self._annealer.run(plan, climate, 10, self._budget))
 

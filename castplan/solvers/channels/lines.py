@@ -51,6 +51,10 @@ class Lines(NamedTuple):
         """Plans list a group for each of the first so many entries, those of the flows."""
         return len(self.partners) // 2
 
+    @property
+    def user_count(self) -> int:
+        return len(self.weights) - self.flow_count
+
     def span(self, side: int) -> slice:
         """The lines of one side."""
         first, end = (0, self.flow_count) if side == FLOWS else (self.flow_count, len(self.weights))

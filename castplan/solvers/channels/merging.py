@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from castplan.solvers.arrays import Bools, Floats, Ints
-from castplan.solvers.budget import Budget
+from castplan.solvers.budget import STEPS_PER_SECOND, Budget
 from castplan.solvers.channels.cost import distinct_pairs
 from castplan.solvers.channels.layout import overload
 from castplan.solvers.channels.lines import FLOWS, USERS, Lines
@@ -93,6 +93,11 @@ def merge_steps(lines: Lines, side: int) -> float:
     degrees = np.diff(lines.starts).astype(np.float64)
     own = lines.span(side)
     return float(2 * (own.stop - own.start) ** 2 + np.sum(degrees[lines.span(1 - side)] ** 2))
+
+
+def can_regroup(lines: Lines, groups: int, budget: Budget) -> bool:
+    """Whether there is time to merge from so many groups. A merge cannot be cut short."""
+    return 2 * groups**2 + 30 * lines.preference_count < budget.remaining * STEPS_PER_SECOND
 
 
 @kernel

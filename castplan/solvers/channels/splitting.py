@@ -6,6 +6,8 @@ from numpy.random import Generator
 from castplan.solvers.arrays import Ints
 from castplan.solvers.channels.lines import FLOWS, USERS, Lines
 
+MOST_PIECES = 600
+
 
 class Splitter:
     def __init__(self, lines: Lines, rng: Generator) -> None:
@@ -16,9 +18,17 @@ class Splitter:
         self._odds = [np.cumsum(odds[lines.span(side)]) for side in (FLOWS, USERS)]
 
     def refine(self, plan: Ints, other: Ints) -> Ints:
-        """Keep together only what both plans keep together (Fränti 2000)."""
+        """Keep together only what both plans keep together (Fränti 2000).
+
+        Where that makes too many pieces, only some groups of `plan` are cut.
+        """
         count = self._lines.group_count
-        return self._lines.pinned(count + np.unique(plan * count + other, return_inverse=True)[1])
+        pieces, numbers = np.unique(plan * count + other, return_inverse=True)
+        order = self._rng.permutation(count)
+        cut = np.zeros(count, np.bool_)
+        cut[order] = np.cumsum(np.bincount(pieces // count, minlength=count)[order]) <= MOST_PIECES
+        pieces_cut = np.cumsum(cut[pieces // count])
+        return self._lines.pinned(np.where(cut[plan], count + pieces_cut[numbers], plan))
 
     def seed(self, plan: Ints, groups: int) -> tuple[Ints, Ints]:
         """Start extra groups, each around one line. Also returns the lines that moved alone."""

@@ -166,3 +166,9 @@ def test_warming_up_compiles_all_that_real_input_uses():
     for seed in range(20):
         solve(awkward_problem(seed, 8), 0.005)
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
+
+
+def test_with_many_groups_no_merge_runs_past_the_limit():
+    problem, budget = random_problem(0, 3000, 3000, 1500, density=0.002), Budget(0.3)
+    search.solve(problem, budget, np.random.default_rng(0))
+    assert budget.used < 0.33
