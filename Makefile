@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup demo test lint kafka bench
+.PHONY: setup kernels demo test lint kafka bench
 
 setup: $(READY)
 
@@ -11,12 +11,14 @@ $(READY): pyproject.toml constraints.txt
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
+kernels: setup
+	$(BIN)/castplan compile
+
 demo: setup
 	$(BIN)/castplan demo
 
 # Compiling first keeps the test processes from each compiling the same kernels.
-test: setup
-	$(BIN)/castplan compile
+test: kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: setup
@@ -29,4 +31,4 @@ kafka: setup
 	$(BIN)/python deploy/kafka/broker.py
 
 bench: setup
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(if $(DATA),--data $(DATA))

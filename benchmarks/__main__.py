@@ -42,7 +42,7 @@ def main(
         if section is Section.PUBLIC and not data:
             typer.echo("public: skipped, because --data is not given", err=True)
         elif section in (Section.KAFKA, Section.MEMORY) and (quick or missing_programs()):
-            typer.echo(f"{section}: skipped: {missing_programs() or '--quick'}", err=True)
+            typer.echo(f"{section}: skipped; it needs Java and Maven, and no --quick", err=True)
         else:
             for table in measures[section]():
                 print(table if isinstance(table, str) else table.markdown(), flush=True)
