@@ -113,8 +113,9 @@ def experiment(run: Run) -> Iterator[Table]:
             axes.plot(
                 nodes, SHARE_OF_DESTINATIONS * nodes, "--", color="grey", label="destinations"
             )
-            axes.set(title=f"{sizes[first][1]} links", xlabel="Nodes", yscale="log")
-        panels[0].set_ylabel("Mean caches")
+            axes.set(title=f"{sizes[first][1]} links", xlabel="Nodes")
+        panels[0].set_yscale("symlog", linthresh=1, linscale=0.4)
+        panels[0].set(ylabel="Mean caches", ylim=(0, 120))
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
 
 

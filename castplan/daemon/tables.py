@@ -92,10 +92,22 @@ def plot_to(path: Path, width: float = 8, height: float = 4.5) -> Iterator[Figur
     with style.context(PLOT_STYLE):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
+        _plain_log_ticks(figure)
         try:
             figure.savefig(path, dpi=110)
         except OSError as error:
             raise typer.BadParameter(f"cannot write {path}: {error.strerror}") from error
+
+
+def _plain_log_ticks(figure: Figure) -> None:
+    """matplotlib writes these as TeX, which is turned off."""
+    from matplotlib.ticker import LogFormatter, LogFormatterMathtext
+
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter("{x:g}")
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(LogFormatter())
 
 
 def _json_cell(cell: object) -> object:

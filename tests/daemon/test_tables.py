@@ -41,6 +41,12 @@ def test_text_in_a_plot_is_not_read_as_tex(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_log_axis_is_labelled_in_plain_numbers(tmp_path):
+    with plot_to(tmp_path / "plot.png") as figure:
+        figure.subplots().semilogy([1, 100])
+    assert "100" in [label.get_text() for label in figure.axes[0].get_yticklabels()]
+
+
 def test_a_plot_that_cannot_be_saved_is_refused_beforehand(tmp_path, monkeypatch):
     with pytest.raises(typer.BadParameter, match="must end in"):
         check_plot_path(tmp_path / "plot.txt")
