@@ -31,13 +31,14 @@ EVENTS = [
     {"type": "user_added", "user": "reader", "flows": ["news"], "node": "b"},
     {"type": "recompute_requested"},
 ]
+NOT_INHERITED = ["NUMBA_CACHE_DIR", "PYTHONPATH", "PYTHONDONTWRITEBYTECODE"]
 
 
 class Image:
     def __init__(self, root):
         self.root = root
         self.prefix = root / "opt/castplan"
-        self.env = environment({"NUMBA_CACHE_DIR": "", "PYTHONPATH": ""})
+        self.env = environment(dict.fromkeys(NOT_INHERITED, ""))
         self.env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.defpath])
         self.env["NUMBA_CPU_NAME"] = llvmlite.binding.get_host_cpu_name()
         self.env["TMPDIR"] = str(root / "tmp")
