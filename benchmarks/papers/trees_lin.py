@@ -99,7 +99,7 @@ def lin(run: Run) -> Iterator[Table]:
     seconds, results = run.size(0.05, 0.002), {}
     for number, (name, network) in enumerate(NETWORKS.items()):
         for size in PAPER_GAPS[name]:
-            rngs = [run.rng(number, size, case) for case in range(run.size(20, 1))]
+            rngs = [run.rng(number, size, case) for case in range(run.size(10, 1))]
             cases = [measure(problem_on(network(rng), size, rng), seconds, rng) for rng in rngs]
             results[name, size] = np.array(cases)
     yield Table(

@@ -88,10 +88,10 @@ def table_6_1(run: Run) -> Iterator[Table]:
     seconds, sizes = run.size(0.15, 0.003), list(PAPER)[:: run.size(1, 9)]
     free, timed = [], []
     for nodes, links in sizes:
-        rngs = [run.rng(nodes, links, case) for case in range(run.size(20, 1))]
+        rngs = [run.rng(nodes, links, case) for case in range(run.size(10, 1))]
         cases = [(random_problem(nodes, links, rng), rng) for rng in rngs]
         free.append([measure(problem, seconds, rng) for problem, rng in cases])
-        timed.append([measure(with_delay_bound(p), seconds, rng) for p, rng in cases[:5]])
+        timed.append([measure(with_delay_bound(p), seconds, rng) for p, rng in cases[:4]])
     means = np.mean(free, axis=1)
     yield Table(
         "Table 6-1: mean cost without a delay bound, and gain over KMB in percent",

@@ -24,9 +24,10 @@ from castplan.solvers.trees.steiner.search import improve
 STEINER_STARTS = 3
 FIRST_ANNEALING_STEPS = 3_000
 """Times the links of the tree. Each run is twice as long as the one before."""
-HEAT = (0.15, 0.9)
-COLD = 0.04
-"""Temperatures, as shares of the mean cost of a link in the tree."""
+HEAT = 9.0
+"""The first temperature, about: this times a link's mean cost, over the root of the link count.
+A large tree cannot afford to melt, and a small one must, to get past its delay bound."""
+COOLING = 12
 
 
 def first_tree(group: Group, crowded: Ints | None, budget: Budget) -> Ints:
@@ -128,10 +129,9 @@ class Router:
             # After a run in vain, anneal a fresh tree: it may have another core or other trunks.
             start = fresh if fruitless % 2 else self.tree
             unit = self._value.cost / len(self.tree) or 1.0
-            hot = unit * HEAT[0] * (HEAT[1] / HEAT[0]) ** rng.random()
-            self._descend(
-                self._rewirer.anneal(start, hot, unit * COLD, part.share(0.9), rng), budget
-            )
+            hot = unit * HEAT / np.sqrt(len(self.tree) + 15) * 2 ** rng.uniform(-1, 1)
+            tree = self._rewirer.anneal(start, hot, hot / COOLING, part.share(0.9), rng)
+            self._descend(tree, budget)
             fruitless, steps = fruitless + 1 if self.tree is before else 0, 2 * steps
 
     def _starts(self, budget: Budget) -> Iterator[Ints]:

@@ -1,7 +1,7 @@
 """Oliveira's GRASP with path relinking (2004, Algorithms 12 to 18).
 
 The thesis leaves its one move, including a link, undefined. Here the link's ends are joined to the
-tree by shortest paths, and the new tree is the cheapest one over those nodes that has the link.
+tree by shortest paths, the new nodes bring their links, and each cycle loses its heaviest link.
 """
 
 from itertools import permutations
@@ -103,15 +103,15 @@ class _Grasp:
 
     def _include(self, tree: Scored, link: int) -> Scored:
         wiring, inside = self.wiring, nodes_of(self.wiring, tree.links)
-        ends = np.array([wiring.tails[link], wiring.heads[link]])
+        ends, outside = np.array([wiring.tails[link], wiring.heads[link]]), ~inside
         if not inside[ends].any():
             _, up, _ = paths_from_any(wiring, self.weights, np.flatnonzero(inside))
             inside |= nodes_of(wiring, links_to_root(wiring, up, ends))
             self.budget.spend(4 * len(self.weights))
         inside[ends] = True
-        weights = self.weights.copy()
-        weights[link] = -1
-        self.budget.spend(3_500 + len(weights) / 4 + 20 * len(tree.links))
+        weights = np.where(outside[wiring.tails] | outside[wiring.heads], self.weights, np.inf)
+        weights[tree.links], weights[link] = self.weights[tree.links], -1
+        self.budget.spend(3_500 + len(weights) / 2 + 20 * len(tree.links))
         return self._scored(spanning_tree(wiring, weights, inside, self.group.terminals))
 
     def _random_link(self, tree: Scored) -> int:

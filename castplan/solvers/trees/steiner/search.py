@@ -35,10 +35,12 @@ PATIENCE_STEPS = 1_000
 """Times the square of the link count: how long to go on without a gain."""
 LEAST_EFFORT = 0.1
 """The share of the time that a way of searching keeps while others make all the gains."""
+FORGETTING = 4
+"""A gain counts 2 to this power times less once the search has run twice as long."""
 LONGEST_COVERING_PATH = 1.6
 """Annealing over vertices is tried if key paths have at most this many links on average."""
 FIRST_ANNEALING_STEPS = 300
-"""Times the size of the instance. Each run is half as long again as the one before."""
+"""Times the size of the instance. Runs grow longer, and faster so while they gain."""
 HEAT = (0.15, 0.4)
 COOLING = 5
 
@@ -105,7 +107,7 @@ class _Search:
             self._recombine(self.elite.trees, starts // 2)
 
     def run(self) -> None:
-        """Share the time among the ways of searching by who made the latest gains."""
+        """Share the time among the ways of searching by how fast each has gained of late."""
         if any(self.is_over or self._tighten(None) for _ in range(2)):
             return
         ways: list[Callable[[], None]] = [self._restart]
@@ -113,16 +115,21 @@ class _Search:
             ways.append(self._improve_region)
         if self._is_covering():
             ways.append(self._anneal)
-        credit, waited = np.full(len(ways), 1 / len(ways)), np.zeros(len(ways))
+        gains, times, waited = np.zeros((3, len(ways)))
         patience = PATIENCE_STEPS * len(self.instance.weights) ** 2 / STEPS_PER_SECOND
         last_gain, turn = self.budget.used, 0
         while not self.is_over and self.budget.used - last_gain < patience:
             way, began, before = int(waited.argmin()), self.budget.used, self.cost
             ways[way]()
-            waited[way] += (self.budget.used - began) / (LEAST_EFFORT + credit[way])
+            now = self.budget.used
             if self.cost < before * (1 - TOLERANCE):
-                last_gain, credit = self.budget.used, 0.7 * credit
-                credit[way] += 0.3
+                last_gain = now
+            fading = (began / now if now else 0.0) ** FORGETTING
+            gains, times = gains * fading, times * fading
+            gains[way] += before - self.cost
+            times[way] += now - began
+            rates = gains / np.maximum(times, 1 / STEPS_PER_SECOND)
+            waited[way] += (now - began) / (LEAST_EFFORT + rates[way] / (rates.sum() or 1))
             turn += 1
             if turn % BOUND_EVERY == 0 and not self.is_over and self._tighten(None):
                 return
@@ -211,6 +218,7 @@ class _Search:
         hot = (vertex_price or 1.0) * self.rng.uniform(*HEAT)
         start = self.elite.trees[self.rng.integers(len(self.elite.trees))]
         part = at_most(self.budget.share(0.8), self._annealing_steps)
-        self._annealing_steps *= 1.5
         tree = VertexSearch(instance, start).anneal(hot, hot / COOLING, part, self.rng)
+        before = self.cost
         self._mate(descend(instance, tree, self.budget))
+        self._annealing_steps *= 3 if self.cost < before else 1.35
