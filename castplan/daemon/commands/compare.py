@@ -105,6 +105,7 @@ def _solving_clock() -> Iterator[Clock]:
     """Wall time without that of loading and compiling code, which only a first run would pay."""
     from numba.core.event import TimingListener, install_listener
 
+    import_module("scipy.optimize")
     for choices in CHOICES.values():
         for choice in choices.values():
             if isinstance(choice, Method):
