@@ -78,13 +78,15 @@ def cut_off_side(
     queue, other_queue = [a], [b]
     seen, other_seen = {a, without}, {b, without}
     done = other_done = 0
-    while done < len(queue) and done < limit:
+    while done < limit:
         for member in neighbours(queue[done]):
             if member not in seen:
                 if member in other_seen:
                     return None
                 seen.add(member)
                 queue.append(member)
+        if done + 1 == len(queue):
+            break
         queue, other_queue = other_queue, queue
         seen, other_seen = other_seen, seen
         done, other_done = other_done, done + 1

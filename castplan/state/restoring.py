@@ -1,15 +1,23 @@
 """Rebuilds a network's plan from its published records, exactly as it was: nobody moves."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
 from castplan.state.channels.plan import ChannelPlan, Group
-from castplan.state.interests import User
+from castplan.state.interests import Flow, User
 from castplan.state.network import Network
 
 Values = dict[str, Any]
+
+_ATTEMPTS = 20
+
+
+class Choice(NamedTuple):
+    user: User
+    flow: Flow
+    groups: list[Group]
 
 
 def load_plan(network: Network, records: Values) -> None:
@@ -38,13 +46,15 @@ def _load_channels(network: Network, groups: Values, users: Values) -> None:
     for name, record in groups.items():
         for flow in record["flows"]:
             carriers[flow].append(plan.group_named(name))
+    choices = []
     for name, user in layer.users.items():
         joined = (
             [plan.group_named(group) for group in users[name]["groups"]] if name in users else []
         )
         for group in joined:
             plan.hold(user, group)
-        _serve(plan, user, carriers)
+        choices += _serve(plan, user, carriers)
+    _spread(plan, choices)
     network.addresses.load({name: record["address"] for name, record in groups.items()})
     layer.note_misplaced(layer.flows.values())
     layer.upkeep.start_afresh(layer.users.values())
@@ -56,17 +66,37 @@ def _load_channels(network: Network, groups: Values, users: Values) -> None:
         network.trees.set_group(name, plan.named[name].rate, dict.fromkeys(filter(None, sources)))
 
 
-def _serve(plan: ChannelPlan, user: User, carriers: dict[str, list[Group]]) -> None:
-    """Records do not say which group serves a flow that a user gets twice: the least used one."""
-    choices = [
-        (flow, [group for group in carriers[flow.name] if group in user.groups])
-        for flow in user.wants
-        if flow.exists
-    ]
-    for flow, groups in sorted(choices, key=lambda choice: len(choice[1])):
-        if len(groups) > 1:
-            groups.sort(key=lambda group: (user.groups[group] > 1, group in flow.groups))
-        plan.serve(user, flow, groups[0])
+def _serve(plan: ChannelPlan, user: User, carriers: dict[str, list[Group]]) -> list[Choice]:
+    """Returns the preferences that more than one of the user's groups could serve."""
+    choices = []
+    for flow in user.wants:
+        if flow.exists:
+            groups = [group for group in carriers[flow.name] if group in user.groups]
+            plan.serve(user, flow, groups[0])
+            if len(groups) > 1:
+                choices.append(Choice(user, flow, groups))
+    return choices
+
+
+def _spread(plan: ChannelPlan, choices: list[Choice]) -> None:
+    """Give every stored membership and copy a preference to serve, so that none has to go.
+
+    Records do not say which group serves a flow that a user gets twice. A preference moves to a
+    group that lacks a reason, even from one that then does, until all have one or it gives up.
+    """
+    for attempt in range(_ATTEMPTS):
+        unsettled = False
+        for user, flow, groups in choices[::-1] if attempt % 2 else choices:
+            current = user.wants[flow]
+            # Every membership is held, so a count of 1 is one that nothing needs.
+            lacking = [g for g in groups if user.groups[g] == 1 or g not in flow.groups]
+            if current and lacking:
+                is_needed = user.groups[current] == 2 or flow.groups[current] == 1
+                if not is_needed or attempt % 3 == 2:
+                    plan.reassign(user, flow, lacking[attempt % len(lacking)])
+                unsettled = True
+        if not unsettled:
+            return
 
 
 def _load_trees(network: Network, hops: Values) -> None:

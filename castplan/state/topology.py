@@ -207,7 +207,7 @@ class Topology:
         if link:
             self.components.join(a, b)
         elif a.links.keys().isdisjoint(b.links.keys()):
-            self.components.separate((a, b))
+            self.components.separate((a, b) if len(a.links) < len(b.links) else (b, a))
 
     def _store_link(self, a: Node, b: Node, link: Link | None) -> None:
         before = a.links.get(b)

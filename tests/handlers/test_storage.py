@@ -29,6 +29,17 @@ def test_a_restart_moves_nobody_even_with_overlapping_groups():
     assert driver.engine.networks["default"].close_revision()[0][:-1] == []
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_first_revision_after_any_restart_changes_nothing_by_itself(seed):
+    driver, events = Driver(), random_events(seed, 600, size=25)
+    for start in range(0, len(events), 30):
+        driver.send(*events[start : start + 30])
+        driver.restart()
+        copy = Engine()
+        copy.restore("default", driver.stored["default"])
+        assert copy.networks["default"].close_revision()[0][:-1] == []
+
+
 def test_a_copy_that_records_cannot_account_for_goes_cleanly_with_the_next_revision():
     driver = Driver(
         *wired("sm", "mt", "mz"),

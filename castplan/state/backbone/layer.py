@@ -11,7 +11,7 @@ from castplan.state.layer import Proof, Score
 from castplan.state.topology import Node, Topology, TopologyChanges
 
 _RETRIES = 4
-_MOST_TRADES = 2000
+_MOST_TRADES = 1000
 
 
 class BackboneLayer:

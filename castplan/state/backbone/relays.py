@@ -1,5 +1,6 @@
 """The set of relays, who is next to one, and the connected pieces that they form."""
 
+from collections.abc import Iterator
 from operator import attrgetter
 
 from castplan.state.components import Components, cut_off_side
@@ -57,7 +58,7 @@ class Relays:
 
     def is_spare(self, node: Node, search_limit: float) -> bool:
         """Whether the backbone is valid without this relay. False if the search gives up."""
-        if not node.adjacent_relays or node.policy == "always" or dependants(node):
+        if not node.adjacent_relays or node.policy == "always" or any(dependants(node)):
             return False
         first, *others = node.adjacent_relays
         return not any(
@@ -70,6 +71,6 @@ class Relays:
         return changed
 
 
-def dependants(relay: Node) -> list[Node]:
+def dependants(relay: Node) -> Iterator[Node]:
     """The nodes, other than relays, that are next to no other relay."""
-    return [n for n in relay.links if len(n.adjacent_relays) == 1 and not n.is_relay]
+    return (n for n in relay.links if len(n.adjacent_relays) == 1 and not n.is_relay)

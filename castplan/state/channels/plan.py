@@ -136,7 +136,9 @@ class ChannelPlan:
     def forget_empty_groups(self) -> None:
         for group in self._vacated:
             del self.named[group.name]
-            self._next_number = 1
+            self._next_number = min(
+                self._next_number, group_number(group.name) or self._next_number
+            )
         self._vacated = {}
 
     def serve(self, user: User, flow: Flow, group: Group) -> None:

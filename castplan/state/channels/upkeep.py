@@ -93,7 +93,7 @@ class Upkeep:
         if not flow.groups or flow.pin:
             return
         plan = self._plan
-        if self._merges_age > plan.memberships / 4 + len(plan.groups):
+        if not plan.has_spare and self._merges_age > plan.memberships / 4 + len(plan.groups):
             self._merges, self._merges_age = cheapest_merges(plan), 0
         offer = self._merges[-1] if self._merges and not plan.has_spare else None
         if reconsider_flow(plan, flow, offer.price if offer else math.inf):

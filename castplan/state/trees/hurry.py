@@ -3,6 +3,7 @@
 With one source and no backbone to keep to, this is exact: whoever stays late has no such path.
 """
 
+from collections.abc import Iterable
 from itertools import islice
 
 from castplan.state.topology import Node
@@ -13,6 +14,7 @@ from castplan.state.trees.tree import Tree
 from castplan.state.trees.workshop import Workshop
 
 _MOST_SOURCES = 8
+_SMALL_TREE = 24
 
 
 class Hurry:
@@ -26,27 +28,40 @@ class Hurry:
 
     def mend(self, tree: Tree) -> None:
         """The tree must be up to date, and is again afterwards."""
-        self._hurry_all(tree)
-        # What is slow may be the way between the sources, or a source's one link to the backbone.
+        if len(tree.sources) == 1 and not self._shop.settings.trees_on_backbone:
+            self._hurry_all(tree, tree.late)
+            return
+        # Here some may stay late for good. Trying them all again costs as much as the tree is
+        # large, so it waits until about that much has changed.
+        newly_late = [node for node in tree.late if node not in tree.given_up]
+        tree.rest -= 1 + len(tree.changed) + len(newly_late)
+        self._hurry_all(tree, newly_late if tree.rest > 0 else tree.late)
+        if tree.rest <= 0:
+            self._regrow(tree)
+            tree.rest = 2 * (len(tree.vertices) - _SMALL_TREE) if tree.late else 0
+        tree.given_up = set(tree.late)
+
+    def _regrow(self, tree: Tree) -> None:
+        """What is slow may be the way between the sources, or a source's link to the backbone."""
         for source in list(islice(tree.sources, _MOST_SOURCES)):
-            if source.present and (late := self._helpable(tree)):
+            if source.present and (late := self._helpable(tree, tree.late)):
                 with self._shop.only_if_better(tree):
                     self._grow_from(tree, source, late[0])
-                    self._hurry_all(tree)
+                    self._hurry_all(tree, tree.late)
                 self._shop.update(tree)
 
-    def _hurry_all(self, tree: Tree) -> None:
-        for node in self._helpable(tree):
+    def _hurry_all(self, tree: Tree, late: Iterable[Node]) -> None:
+        for node in self._helpable(tree, late):
             if node in tree.late and not tree.vertices[node].above_source:
                 self._hurry(tree, node)
 
-    def _helpable(self, tree: Tree) -> list[Node]:
+    def _helpable(self, tree: Tree, late: Iterable[Node]) -> list[Node]:
         """Late nodes that need not be. The latest is first: its new path often helps the rest."""
         component_of = self._shop.topology.components.of
         sources = [s for s in islice(tree.sources, _MOST_SOURCES) if s.present]
         helpable = [
             node
-            for node in tree.late
+            for node in late
             if all(
                 component_of[source] is not component_of[node] or node in self._reach(source)
                 for source in sources

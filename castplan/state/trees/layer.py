@@ -21,8 +21,8 @@ from castplan.state.trees.tree import Tree, Vertex
 from castplan.state.trees.workshop import Workshop
 
 _RETRIES = 4
-_MOST_NEW_LINKS = 64
-"""For each tree and revision, so that loading a topology does not try every link in every tree."""
+_MOST_LOOKS = 128
+"""Of each kind, for a tree in one revision. A bulk load is better left to a recomputation."""
 
 
 class Totals(NamedTuple):
@@ -71,7 +71,7 @@ class TreeLayer:
         self._hurry.forget_paths()
         self._recheck_relays = settings.trees_on_backbone
         for tree in self.trees.values():
-            tree.needs_full_timing, tree.late = True, {}
+            tree.needs_full_timing, tree.late, tree.rest = True, {}, 0
             self.touch(tree)
 
     def touch(self, tree: Tree) -> None:
@@ -176,7 +176,7 @@ class TreeLayer:
         if now and not (before and _no_better(now, before)):
             for tree in {**a.vertices, **b.vertices}:
                 links = self._new_links.setdefault(tree, [])
-                if len(links) < _MOST_NEW_LINKS:
+                if len(links) < _MOST_LOOKS:
                     links.append((a, b))
                     self.dirty[tree] = None
 
@@ -197,12 +197,14 @@ class TreeLayer:
         self.dirty.update(self._with_late)
 
     def _improve(self, tree: Tree, added: list[Node], loose: list[Vertex]) -> None:
-        shop = self.shop
+        shop, added = self.shop, added[:_MOST_LOOKS]
         for node in added:
             exchange.try_around(shop, tree, node)
         for a, b in self._new_links.pop(tree, ()):
             exchange.try_link(shop, tree, a, b)
-        suspects = [vertex for vertex in dict.fromkeys(loose) if not vertex.is_terminal]
+        suspects = [vertex for vertex in dict.fromkeys(loose) if not vertex.is_terminal][
+            :_MOST_LOOKS
+        ]
         suspects += self._dearer.pop(tree, ())
         for vertex in suspects + exchange.next_on_tour(tree, changes=len(added) + len(suspects)):
             exchange.try_again(shop, tree, vertex)

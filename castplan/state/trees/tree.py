@@ -51,6 +51,9 @@ class Tree:
         self.part_time = 0
         """How many subscribers have an activity below 1."""
         self.late: dict[Node, None] = {}
+        self.given_up: set[Node] = set()
+        """Late nodes that have been tried, and are left alone for `rest` more changes."""
+        self.rest = 0
         self.capped: dict[Ends, None] = {}
         """The links in use that have a capacity."""
         self.exact_cost = self.exact_floor = 0
