@@ -18,7 +18,7 @@ from castplan.handlers.errors import RejectedError
 from castplan.handlers.parser import parse_event
 from castplan.handlers.reader import Entry
 
-MOST_MESSAGES = 32_768
+MOST_MESSAGES = 65_536
 MOST_BYTES = 8 << 20
 _ORIGIN_HEADER = "castplan.origin"
 
