@@ -21,7 +21,7 @@ NONE = -1
 
 
 class Scratch(NamedTuple):
-    """Working arrays, by group unless said otherwise. They are all zero between moves."""
+    """Random numbers, and arrays by group that are all zero between moves."""
 
     seed: Ints
     noise: Floats

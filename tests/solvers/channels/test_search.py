@@ -172,3 +172,10 @@ def test_with_many_groups_no_merge_runs_past_the_limit():
     problem, budget = random_problem(0, 3000, 3000, 1500, density=0.002), Budget(0.3)
     search.solve(problem, budget, np.random.default_rng(0))
     assert budget.used < 0.33
+
+
+def test_a_limit_that_cannot_hold_is_no_reason_to_overlap():
+    users = [[0, 4, 1], [5, 1, 4], [1, 5, 0, 2, 3], [2, 0, 5], [3, 0], [5]]
+    limits = {"user_limits": np.ones(6, np.int64), "pins": np.array([0, -1, -1, -1, 1, -1])}
+    problem = problem_of([1, 7, 7, 0.3, 0.3, 0.3], users, 16, overlap=False, **limits)
+    assert is_valid(problem, solve(problem).served_by)
