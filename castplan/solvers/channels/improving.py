@@ -71,7 +71,7 @@ class Improver:
         budget, sweeps, entrants = self._budget, self._at_most(TRIAL_SWEEPS), []
         if start is not None:
             outcome = self._anneal(start, POLISH, sweeps // 2, budget.share(0.15))
-            if self._finished():
+            if self._proved():
                 return outcome.plan
             entrants.append((outcome, 0.0))
         plans = fresh_plans(self._lines, budget)
@@ -154,11 +154,12 @@ class Improver:
             self._best, self._idle_rounds = outcome, 0
         return outcome
 
-    def _finished(self) -> bool:
+    def _proved(self) -> bool:
         best = self._best.value
-        return self._budget.exhausted or (
-            best.keeps_limits and best.cost <= self._goal * (1 + ROUNDING)
-        )
+        return best.keeps_limits and best.cost <= self._goal * (1 + ROUNDING)
+
+    def _finished(self) -> bool:
+        return self._budget.exhausted or self._proved()
 
     def _at_most(self, sweeps: int) -> int:
         """Small inputs need few sweeps."""

@@ -179,3 +179,9 @@ def test_a_limit_that_cannot_hold_is_no_reason_to_overlap():
     limits = {"user_limits": np.ones(6, np.int64), "pins": np.array([0, -1, -1, -1, 1, -1])}
     problem = problem_of([1, 7, 7, 0.3, 0.3, 0.3], users, 16, overlap=False, **limits)
     assert is_valid(problem, solve(problem).served_by)
+
+
+def test_with_no_time_left_a_small_input_still_gets_fbm():
+    problem = random_problem(0, 100, 50, 10)
+    solution = solve(replace(problem, start=any_start(problem, 0)), 0)
+    assert checked_cost(problem, solution) <= checked_cost(problem, run("fbm", problem))
