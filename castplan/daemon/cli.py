@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from castplan.daemon.errors import FatalError
+from castplan.daemon.errors import FatalError, exit_on_failure
 
 COMMANDS = {
     "Serve": ["run", "demo", "send", "dump"],
@@ -31,7 +31,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     for name in [only] if only in panels else panels:
         module = name.replace("-", "_") + "_" * iskeyword(name)
         command = import_module(f"castplan.daemon.commands.{module}").command
-        app.command(name, rich_help_panel=panels[name])(command)
+        app.command(name, rich_help_panel=panels[name])(exit_on_failure()(command))
     return app
 
 

@@ -10,9 +10,11 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
-from typing import TYPE_CHECKING, Annotated, BinaryIO, NoReturn
+from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
+
+from castplan.daemon.errors import UsageError
 
 if TYPE_CHECKING:
     from castplan.handlers.engine import Engine
@@ -21,11 +23,6 @@ if TYPE_CHECKING:
 FileArgument = Annotated[
     str, typer.Argument(metavar="FILE", help="Events as JSON Lines; - for standard input.")
 ]
-
-
-def fail(message: str, status: int = 2) -> NoReturn:
-    print(f"castplan: {message}", file=sys.stderr)
-    raise typer.Exit(status)
 
 
 @contextmanager
@@ -38,7 +35,7 @@ def open_input(path: str, progress: bool = True) -> Iterator[BinaryIO]:
         try:
             stream: BinaryIO = stack.enter_context(open(path, "rb"))
         except OSError as error:
-            fail(f"cannot read {path}: {error.strerror}")
+            raise UsageError(f"cannot read {path}: {error.strerror}") from None
         size = os.fstat(stream.fileno()).st_size
         if progress and size > 1 << 20 and sys.stderr.isatty():
             from rich.console import Console
@@ -60,7 +57,7 @@ def new_engine(defaults: Mapping[str, object], seed: int = 0) -> Engine:
         return Engine({k: v for k, v in defaults.items() if v is not None}, seed)
     except RejectedError as error:
         setting, _, cause = str(error).partition(": ")
-        fail(f"--{setting.replace('_', '-')}: {cause}")
+        raise UsageError(f"--{setting.replace('_', '-')}: {cause}") from None
 
 
 class EventFile:

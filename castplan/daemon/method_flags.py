@@ -24,8 +24,10 @@ TreeRule = Annotated[str | None, _flag("tree_rule", "Keeps trees between recompu
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the searches.")]
 
 
-def seconds_flag(purpose: str) -> Any:
-    return typer.Option(min=0, max=1e6, metavar="SECONDS", callback=_refuse_nan, help=purpose)
+def seconds_flag(purpose: str, *names: str) -> Any:
+    return typer.Option(
+        *names, min=0, max=1e6, metavar="SECONDS", callback=_refuse_nan, help=purpose
+    )
 
 
 def _refuse_nan(seconds: float) -> float:

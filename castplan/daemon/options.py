@@ -9,7 +9,7 @@ import typer
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from castplan.daemon.errors import UsageError, exit_on_failure
+from castplan.daemon.errors import UsageError
 from castplan.daemon.settings import ENV_PREFIX, Settings
 
 _METAVARS: dict[object, str] = {int: "INTEGER", float: "NUMBER", list[str]: "A,B"}
@@ -32,9 +32,8 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def wrapper(**values: Any) -> None:
-        with exit_on_failure():
-            settings = {name: _build(model, values) for name, model in models.items()}
-            command(**settings, **values)
+        settings = {name: _build(model, values) for name, model in models.items()}
+        command(**settings, **values)
 
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -15,6 +15,7 @@ import typer
 
 from castplan.daemon.errors import UsageError
 from castplan.daemon.files import load_engine
+from castplan.daemon.method_flags import seconds_flag
 from castplan.daemon.overrides import apply_overrides, parse_overrides
 from castplan.daemon.settings import ClientSettings
 from castplan.solvers.method import MethodRefusedError
@@ -37,12 +38,9 @@ NetworkOption = Annotated[
 ]
 SolveOption = Annotated[
     float,
-    typer.Option(
+    seconds_flag(
+        "Work for solving FILE, in about these seconds; 0 keeps the live rules' plan.",
         "--time-limit",
-        min=0,
-        max=1e6,
-        metavar="SECONDS",
-        help="Work for solving FILE, in about these seconds; 0 keeps the live rules' plan.",
     ),
 ]
 LimitOption = Annotated[int, typer.Option(min=1, help="Most rows in each table.")]

@@ -34,6 +34,7 @@ class Method(Generic[Problem, Solution]):
 
     def __call__(self, problem: Problem, budget: Budget, rng: Generator) -> Solution:
         module, name = self.target.split(":")
-        solve: Callable[[Problem, Budget, Generator], Solution]
-        solve = getattr(import_module(module), name)
+        solve: Callable[[Problem, Budget, Generator], Solution] = getattr(
+            import_module(module), name
+        )
         return solve(problem, budget, rng)

@@ -4,7 +4,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from castplan.daemon.errors import UsageError
+from castplan.daemon.errors import UsageError, exit_on_failure
 from castplan.daemon.http.client import DaemonClient
 from castplan.daemon.kafka.settings import KafkaSettings
 from castplan.daemon.options import with_settings
@@ -19,6 +19,7 @@ def invoke(*flags, **env):
     seen, app = [], typer.Typer()
 
     @app.command()
+    @exit_on_failure()
     @with_settings
     def command(settings: DaemonSettings, kafka: KafkaSettings):
         seen.append(settings.model_copy(update={"kafka": kafka}))

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from castplan.daemon import method_flags as flags
-from castplan.daemon.errors import exit_on_failure
-from castplan.daemon.files import FileArgument, fail, load_engine
-from castplan.daemon.overrides import SetOption, parse_overrides
+from castplan.daemon.errors import FatalError, UsageError
+from castplan.daemon.files import FileArgument, load_engine
+from castplan.daemon.overrides import SetOption, apply_overrides, parse_overrides
 from castplan.daemon.tables import Format, FormatOption, print_rows
 from castplan.solvers.caches.catalog import METHODS, OrderPolicy, PathPolicy, PickPolicy, Policies
 from castplan.solvers.method import DEFAULT_METHOD, MethodRefusedError
@@ -43,7 +43,7 @@ def command(
     ] = Policies.pick,
     time_limit: Annotated[
         float,
-        typer.Option(min=0, max=1e6, metavar="SECONDS", help="Counted work for each answer."),
+        flags.seconds_flag("Counted work for each answer."),
     ] = 1.0,
     settings: SetOption = None,
     seed: flags.Seed = 0,
@@ -51,12 +51,10 @@ def command(
 ) -> None:
     """Find, for each group, the fewest nodes that must replicate for link capacities to hold."""
     if method not in METHODS:
-        fail(f"--method: {method!r} is not one of {', '.join(METHODS)}")
+        raise UsageError(f"--method: {method!r} is not one of {', '.join(METHODS)}")
     from castplan.handlers.caches import Answer, Placer, Question, WrongAnswerError
-    from castplan.handlers.errors import RejectedError
 
-    with exit_on_failure():
-        overrides = parse_overrides(settings)
+    overrides = parse_overrides(settings)
     engine, rejected = load_engine(file, seed=seed)
     question = Question(method, Policies(path, order, pick), tree, together, time_limit, seed)
     answers: list[Answer] = []
@@ -65,10 +63,10 @@ def command(
             _settle_groups(engine, name, overrides)
             placer = Placer(network, question)
             answers += placer.answers()
-        except (MethodRefusedError, RejectedError) as refusal:
-            fail(f"network {name}: {refusal}")
+        except MethodRefusedError as refusal:
+            raise UsageError(f"network {name}: {refusal}") from None
         except WrongAnswerError as error:
-            fail(f"network {name}: {method} gave a wrong answer for {error}", status=3)
+            raise FatalError(f"network {name}: {method} gave a wrong answer for {error}") from None
         if overloaded := placer.overloaded_links:
             print(
                 f"castplan: network {name}: each answer holds alone, but all at once they "
@@ -86,12 +84,10 @@ def command(
 def _settle_groups(engine: Engine, name: str, overrides: dict[str, Any]) -> None:
     """Recompute the channels, so that the groups are those of a solved plan."""
     from castplan.daemon.compiling import ensure_compiled
-    from castplan.handlers.parser import check_event
     from castplan.handlers.tasks import run_task
 
-    engine.apply(check_event({"type": "network_configured", "network": name, **overrides}))
-    engine.close_revisions()
+    ensure_compiled()
+    apply_overrides(engine, name, overrides)
     if job := engine.begin_recomputation(name, "channels", SECONDS_FOR_GROUPS):
-        ensure_compiled()
         engine.finish_recomputation(job, run_task(job.task), regardless=True)
         engine.close_revisions()

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from castplan.daemon import method_flags as flags
-from castplan.daemon.errors import exit_on_failure
-from castplan.daemon.files import EventFile, FileArgument, fail, new_engine
+from castplan.daemon.errors import UsageError
+from castplan.daemon.files import EventFile, FileArgument, new_engine
 from castplan.daemon.overrides import SetOption, parse_overrides
 from castplan.daemon.tables import Format, FormatOption, PlotOption, plot_to, print_rows
 from castplan.solvers.budget import Clock
@@ -44,9 +44,7 @@ def command(
         list[Layer] | None, typer.Option(help="Only this layer. May be repeated.")
     ] = None,
     network: Annotated[str | None, typer.Option(help="Only this network.")] = None,
-    time_limit: Annotated[
-        float, typer.Option(min=0, max=1e6, metavar="SECONDS", help="For each full method.")
-    ] = 2.0,
+    time_limit: Annotated[float, flags.seconds_flag("For each full method.")] = 2.0,
     batch: Annotated[
         int | None,
         typer.Option(min=1, help="Events in a revision. Default: one, or more in a long file."),
@@ -61,14 +59,13 @@ def command(
     from castplan.handlers.comparison import Comparison, Terms
     from castplan.handlers.errors import RejectedError
 
-    with exit_on_failure():
-        overrides = parse_overrides(settings)
+    overrides = parse_overrides(settings)
     if chosen := sorted(overrides.keys() & CHOICES.keys()):
-        fail(f"--set {chosen[0]}: compare tries every method and rule itself")
+        raise UsageError(f"--set {chosen[0]}: compare tries every method and rule itself")
     source = EventFile(file)
     histories = _histories(source)
     if network is not None and network not in histories:
-        fail(f"--network: there is no network {network!r} in the file")
+        raise UsageError(f"--network: there is no network {network!r} in the file")
     ensure_compiled()
     entries: list[Entry] = []
     with _solving_clock() as clock:
@@ -77,7 +74,9 @@ def command(
             try:
                 entries += Comparison(name, histories[name], terms).run(layer or list(Layer))
             except RejectedError as error:
-                fail(f"network {name}: --set does not go with its events: {error}")
+                raise UsageError(
+                    f"network {name}: --set does not go with its events: {error}"
+                ) from None
     _announce("")
     rows = [{column: getattr(entry, column) for column in COLUMNS} for entry in entries]
     print_rows(COLUMNS, rows, output)
@@ -122,7 +121,9 @@ def _announce(text: str) -> None:
 def _plot(entries: Sequence[Entry], path: Path) -> None:
     networks = list(dict.fromkeys(entry.network for entry in entries))
     if len(networks) > MOST_PLOTTED_NETWORKS:
-        fail(f"--plot: shows up to {MOST_PLOTTED_NETWORKS} networks; choose one with --network")
+        raise UsageError(
+            f"--plot: shows up to {MOST_PLOTTED_NETWORKS} networks; choose one with --network"
+        )
     panels: dict[str, list[Entry]] = {}
     for entry in entries:
         if entry.cost is not None:

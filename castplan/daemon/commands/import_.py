@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from castplan.daemon.errors import UsageError, exit_on_failure
+from castplan.daemon.errors import UsageError
 from castplan.daemon.importers.choices import Choices, DecimalMark, FileFormat
 from castplan.daemon.overrides import SetOption, parse_overrides, split_pairs
 
@@ -64,27 +64,26 @@ def command(
     from castplan.handlers.events import DEFAULT_NETWORK
     from castplan.handlers.parser import check_event
 
-    with exit_on_failure():
-        chosen = {"cost": cost, "delay": delay, "capacity": capacity}
-        fields = split_pairs("--field", field) | {r: name for r, name in chosen.items() if name}
-        choices = Choices(file_format, fields, encoding, decimal, network)
-        settings = parse_overrides(overrides)
-        old = collect(since, choices, _tell, insist=False) if since else Snapshot()
-        new = collect(files, choices, _tell)
-        new.settings |= settings
-        for remark in loose_ends(new):
-            _tell(remark)
-        for kind, count in new.counts().items():
-            if old.counts()[kind] and not count:
-                _tell(f"warning: the new files have no {kind}s, so all the old ones are removed")
-        name = network or new.network or old.network or DEFAULT_NETWORK
-        address = {} if name == DEFAULT_NETWORK else {"network": name}
-        events = [event | address for event in changes(old, new)]
-        for event in events:
-            try:
-                check_event(event)
-            except RejectedError as error:
-                raise UsageError(f"{event!r:.200} would be rejected: {error}") from None
+    chosen = {"cost": cost, "delay": delay, "capacity": capacity}
+    fields = split_pairs("--field", field) | {r: name for r, name in chosen.items() if name}
+    choices = Choices(file_format, fields, encoding, decimal, network)
+    settings = parse_overrides(overrides)
+    old = collect(since, choices, _tell, insist=False) if since else Snapshot()
+    new = collect(files, choices, _tell)
+    new.settings |= settings
+    for remark in loose_ends(new):
+        _tell(remark)
+    for kind, count in new.counts().items():
+        if old.counts()[kind] and not count:
+            _tell(f"warning: the new files have no {kind}s, so all the old ones are removed")
+    name = network or new.network or old.network or DEFAULT_NETWORK
+    address = {} if name == DEFAULT_NETWORK else {"network": name}
+    events = [event | address for event in changes(old, new)]
+    for event in events:
+        try:
+            check_event(event)
+        except RejectedError as error:
+            raise UsageError(f"{event!r:.200} would be rejected: {error}") from None
     sys.stdout.buffer.writelines(orjson.dumps(event) + b"\n" for event in events)
     _tell(f"read {_listed({k + 's' * (n != 1): n for k, n in new.counts().items()})}")
     _tell(f"wrote {_listed(Counter(event['type'] for event in events))}")

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from castplan.daemon import method_flags as flags
-from castplan.daemon.files import EventFile, FileArgument, fail, new_engine
+from castplan.daemon.errors import UsageError
+from castplan.daemon.files import EventFile, FileArgument, new_engine
 from castplan.solvers.method import MethodRefusedError
 from castplan.state.records import as_line
 
@@ -83,7 +84,7 @@ def _close(engine: Engine, unmeasured: Counter[str], every: int, seconds: float)
         try:
             _print(recompute(engine, name, seconds))
         except MethodRefusedError as refusal:
-            fail(f"network {name}: {refusal}")
+            raise UsageError(f"network {name}: {refusal}") from None
 
 
 def _print(steps: Iterable[object]) -> None:

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from castplan.daemon import method_flags as flags
-from castplan.daemon.errors import exit_on_failure
-from castplan.daemon.files import FileArgument, fail, load_engine
+from castplan.daemon.errors import UsageError
+from castplan.daemon.files import FileArgument, load_engine
 from castplan.daemon.overrides import SetOption, apply_overrides, parse_overrides
 from castplan.solvers.method import MethodRefusedError
+from castplan.state.layer import LAYERS
 from castplan.state.records import as_line
 
 if TYPE_CHECKING:
@@ -33,7 +34,8 @@ def command(
     backbone_method: flags.BackboneMethod = None,
 ) -> None:
     """Apply all events, solve the final state once and print that plan."""
-    from castplan.daemon.compiling import ensure_compiled
+    from castplan.daemon.compiling import ensure_compiled, load_kernels
+    from castplan.handlers.adoption import has_work
     from castplan.handlers.offline import recompute
 
     methods = {
@@ -41,15 +43,17 @@ def command(
         "tree_method": tree_method,
         "backbone_method": backbone_method,
     }
-    with exit_on_failure():
-        overrides = parse_overrides(settings)
-        engine, rejected = load_engine(file, methods, seed)
-        for name in engine.networks:
-            apply_overrides(engine, name, overrides)
+    overrides = parse_overrides(settings)
+    engine, rejected = load_engine(file, methods, seed)
+    for name in engine.networks:
+        apply_overrides(engine, name, overrides)
     if not engine.networks:
         print("castplan: there is no network to solve", file=sys.stderr)
     else:
         ensure_compiled()
+    for layer in LAYERS:
+        if any(has_work(network, layer) for network in engine.networks.values()):
+            load_kernels(layer)
     deadline = time.monotonic() + time_limit
     for position, (name, network) in enumerate(engine.networks.items()):
         seconds = max(0.0, deadline - time.monotonic()) / (len(engine.networks) - position)
@@ -58,7 +62,7 @@ def command(
                 for _ in recompute(engine, name, seconds, time.monotonic, regardless=True):
                     pass
         except MethodRefusedError as refusal:
-            fail(f"network {name}: {refusal}")
+            raise UsageError(f"network {name}: {refusal}") from None
         # A recomputation that changed nothing may still have proved a better bound.
         _, summary, _ = network.close_revision()
         sys.stdout.buffer.writelines(map(as_line, engine.records(name)))

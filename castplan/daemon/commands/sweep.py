@@ -10,6 +10,7 @@ import typer
 
 from castplan.daemon import questions
 from castplan.daemon.errors import UsageError
+from castplan.daemon.method_flags import seconds_flag
 from castplan.daemon.options import with_settings
 from castplan.daemon.overrides import SetOption
 from castplan.daemon.reports import ReportFormat, print_report
@@ -36,7 +37,7 @@ def command(
     network: questions.NetworkOption = None,
     overrides: SetOption = None,
     time_limit: Annotated[
-        float, typer.Option(min=0, max=1e6, metavar="SECONDS", help="Shared by all the values.")
+        float, seconds_flag("Shared by all the values.")
     ] = questions.DEFAULT_SECONDS,
     output: FormatOption = Format.TABLE,
     plot: PlotOption = None,

@@ -10,6 +10,7 @@ import typer
 from castplan.daemon import questions
 from castplan.daemon.errors import UsageError
 from castplan.daemon.files import open_input
+from castplan.daemon.method_flags import seconds_flag
 from castplan.daemon.options import with_settings
 from castplan.daemon.overrides import SetOption
 from castplan.daemon.reports import ReportFormat, ReportFormatOption, print_report
@@ -29,9 +30,7 @@ def command(
     seconds: questions.SolveOption = questions.DEFAULT_SECONDS,
     recompute: Annotated[
         float,
-        typer.Option(
-            min=0, max=1e6, metavar="SECONDS", help="Follow the events with a recomputation."
-        ),
+        seconds_flag("Follow the events with a recomputation."),
     ] = 0,
     limit: questions.LimitOption = 20,
     output: ReportFormatOption = ReportFormat.TABLE,

@@ -17,7 +17,8 @@ from prometheus_client.registry import Collector
 from castplan.daemon.service.batch import Batch, Rejection
 from castplan.daemon.service.health import Health
 from castplan.daemon.service.observer import Observer, Summary
-from castplan.handlers.engine import Measurement, Revision
+from castplan.handlers.adoption import Measurement
+from castplan.handlers.engine import Revision
 from castplan.handlers.events import EVENT_TYPES
 from castplan.state.layer import LAYERS
 

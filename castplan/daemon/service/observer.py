@@ -9,7 +9,8 @@ from typing import Any
 import structlog
 
 from castplan.daemon.service.batch import Batch, Rejection
-from castplan.handlers.engine import Measurement, Revision
+from castplan.handlers.adoption import Measurement
+from castplan.handlers.engine import Revision
 
 log = structlog.get_logger()
 

@@ -18,7 +18,8 @@ from castplan.daemon.service.health import Health
 from castplan.daemon.service.metrics import Metrics
 from castplan.daemon.service.observer import Observers, Summary
 from castplan.daemon.service.planner import Planner
-from castplan.handlers.engine import Engine, Job, Measurement, Revision
+from castplan.handlers.adoption import Job, Measurement
+from castplan.handlers.engine import Engine, Revision
 from castplan.handlers.tasks import Result
 
 log = structlog.get_logger()

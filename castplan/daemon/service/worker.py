@@ -12,11 +12,9 @@ import sys
 import threading
 import time
 import traceback
-from functools import cache
-from importlib import import_module
 from typing import BinaryIO
 
-from castplan.daemon.compiling import ensure_compiled
+from castplan.daemon.compiling import ensure_compiled, load_kernels
 from castplan.handlers.tasks import Result, Task, run_task
 from castplan.solvers.method import MethodRefusedError
 
@@ -56,14 +54,8 @@ def _serve(calls: BinaryIO, answers: BinaryIO) -> None:
 
 
 def search(task: Task) -> Result:
-    _load_kernels(task.layer)
+    load_kernels(task.layer)
     return run_task(task, time.monotonic)
-
-
-@cache
-def _load_kernels(layer: str) -> None:
-    """Or else the first search would spend its time limit on it."""
-    import_module(f"castplan.solvers.{layer}.search").warm_up()
 
 
 def _end_with(parent: int) -> None:
