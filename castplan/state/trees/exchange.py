@@ -17,6 +17,7 @@ _NEARBY_VERTICES = 16
 _NEARBY_STEPS = 100
 _LONGEST_CYCLE = 64
 _RELIEF_VERTICES = 2000
+_CHANGES_PER_VISIT = 4
 
 
 def replace_key_path(shop: Workshop, tree: Tree, vertex: Vertex, relief: bool = False) -> None:
@@ -81,14 +82,15 @@ def try_again(shop: Workshop, tree: Tree, vertex: Vertex) -> None:
 
 
 def next_on_tour(tree: Tree, changes: int) -> list[Vertex]:
-    """A change can open a better way far from it, so each pays for a visit somewhere else.
+    """A change can open a better way far from it, so changes pay for visits somewhere else.
 
     A lap takes in the most promising fifth of the key paths, which also pays for sorting them.
     """
-    if changes and not tree.tour:
+    visits, tree.tour_credit = divmod(tree.tour_credit + changes, _CHANGES_PER_VISIT)
+    if visits and not tree.tour:
         ends = [v for v in tree.vertices.values() if v.is_terminal or len(v.children) > 1]
         tree.tour = sorted(ends, key=_promise)[len(ends) * 4 // 5 :]
-    return [tree.tour.pop() for _ in range(min(changes, len(tree.tour)))]
+    return [tree.tour.pop() for _ in range(min(visits, len(tree.tour)))]
 
 
 def _promise(vertex: Vertex) -> tuple[bool, int]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Iterator
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 
 from castplan.state.topology import Node
 from castplan.state.trees.load import has_room
@@ -35,12 +35,13 @@ def cheapest_path(
     vertices = tree.vertices
     best = dict.fromkeys(origins, 0.0)
     came_from: CameFrom = dict.fromkeys(origins)
-    queue = [(0.0, order, node) for order, node in enumerate(origins)]
-    order = len(queue)
-    goal = None
+    # A node that is no goal has at least its cheapest link to go, so it queues with that added.
+    queue = [(node.cheapest_link * share, order, 0.0, node) for order, node in enumerate(origins)]
+    heapify(queue)
+    order, goal = len(queue), None
     while queue and order < most_steps:
-        distance, _, node = heappop(queue)
-        if distance >= under:
+        at_least, _, distance, node = heappop(queue)
+        if at_least >= under:
             break
         if distance > best[node]:
             continue
@@ -48,21 +49,20 @@ def cheapest_path(
             further = distance + link.setup_cost + link.cost * share
             if further >= under or (other in best and further >= best[other]):
                 continue
-            vertex = None if other in free else vertices.get(other)
+            vertex = vertices[other] if other in vertices and other not in free else None
             if on_backbone and not (
                 other.is_relay or (vertex and node.is_relay and may_branch(vertex))
             ):
                 continue
-            if vertex and not is_goal(vertex):
+            if link.capacity is not None and needs_room and not has_room(tree, node, other):
                 continue
-            if needs_room and link.capacity is not None and not has_room(tree, node, other):
-                continue
-            best[other], came_from[other] = further, node
-            if vertex:
-                under, goal = further, other
-            else:
-                order += 1
-                heappush(queue, (further, order, other))
+            if vertex is None:
+                if (at_least := further + other.cheapest_link * share) < under:
+                    best[other], came_from[other] = further, node
+                    order += 1
+                    heappush(queue, (at_least, order, further, other))
+            elif is_goal(vertex):
+                under, goal, came_from[other] = further, other, node
     return trace(came_from, goal) if goal else None
 
 

@@ -64,6 +64,7 @@ class Tree:
         self.stale: dict[Vertex, None] = {}
         self.tour: list[Vertex] = []
         """The vertices that are waiting for a second look."""
+        self.tour_credit = 0
         self.undo_log: Parents | None = None
         self.needs_full_timing = True
         self._loads = loads

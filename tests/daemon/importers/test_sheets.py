@@ -151,7 +151,7 @@ def test_flags_settle_what_is_ambiguous():
         (CYRILLIC, "line 2: not UTF-8"),
         ("user,flow\né,a\n".encode() + b"\xe9,b\n", "line 3: not UTF-8"),
         (b"PK\x03\x04....", "save each sheet as CSV"),
-        (gzip.compress(PLAIN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "damaged gzip"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_refused_with_the_cause(content, cause):
