@@ -37,6 +37,8 @@ EVENTS = TopicPartition("castplan.events", 0)
 SUMMARY = b"default/summary/plan"
 COPY_BATCHES = (2_048, 8_192, 32_768)
 """Events to a transaction. The copy loop counts with its best."""
+ROUNDS = 5
+"""A shared machine's speed wanders, so the round with the median ratio counts."""
 TICK_SECONDS = 0.002
 REQUEST_SECONDS = 0.2
 MOST_SECONDS = 1800
@@ -180,6 +182,20 @@ async def _recomputations(daemon: DaemonProcess, layers: int) -> None:
         await asyncio.sleep(0.05)
 
 
+async def _race(
+    daemon: DaemonProcess, clients: Clients, load: _Load, backlog: int
+) -> tuple[float, float]:
+    """Events per second of the daemon, and then of the copy loop, on one backlog."""
+    daemon.process.send_signal(signal.SIGSTOP)
+    await load.send(backlog)
+    offsets = range(load.sent - backlog, load.sent)
+    started = time.perf_counter()
+    daemon.process.send_signal(signal.SIGCONT)
+    await load.drain()
+    planned = backlog / (load.covered_at(load.sent - 1) - started)
+    return planned, max([await _copy(clients, offsets, batch) for batch in COPY_BATCHES])
+
+
 async def _measure(daemon: DaemonProcess, address: str, backlog: int, seconds: float) -> Figures:
     clients = Clients(KafkaClientSettings(kafka=address))
     events = feed(1, USUAL, sys.maxsize)
@@ -193,14 +209,9 @@ async def _measure(daemon: DaemonProcess, address: str, backlog: int, seconds: f
         await load.drain()
 
         _say("Throughput")
-        daemon.process.send_signal(signal.SIGSTOP)
-        await load.send(backlog)
-        offsets = range(load.sent - backlog, load.sent)
-        started = time.perf_counter()
-        daemon.process.send_signal(signal.SIGCONT)
-        await load.drain()
-        planned = backlog / (load.covered_at(load.sent - 1) - started)
-        copied = max([await _copy(clients, offsets, batch) for batch in COPY_BATCHES])
+        rounds = [await _race(daemon, clients, load, backlog) for _ in range(ROUNDS)]
+        _say("castplan ÷ copy loop, by round: " + ", ".join(f"{p / c:.2f}" for p, c in rounds))
+        planned, copied = sorted(rounds, key=lambda rates: rates[0] / rates[1])[ROUNDS // 2]
 
         _say("Latency")
         calm = await load.offer(planned / 2, seconds)

@@ -1,6 +1,6 @@
 """Refuses an event that would take a network beyond `limits`. Removals are always admitted."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from castplan.handlers import events, limits
@@ -14,10 +14,11 @@ def _refuse(field: str, most: int, what: str) -> RejectedError:
     return RejectedError(f"{field}: a network holds at most {most:,} {what}")
 
 
-def _room(field: str, known: Collection[str], names: Iterable[str], most: int, what: str) -> None:
-    new = {name for name in names if name not in known}
-    if new and len(known) + len(new) > most:
-        raise _refuse(field, most, what)
+def _room(field: str, known: Collection[str], names: Collection[str], most: int, what: str) -> None:
+    if len(known) + len(names) > most:
+        new = {name for name in names if name not in known}
+        if new and len(known) + len(new) > most:
+            raise _refuse(field, most, what)
 
 
 def _room_for_preferences(network: Network, field: str, count: int) -> None:
@@ -53,8 +54,7 @@ def _flow_added(network: Network, event: events.FlowAdded) -> None:
 def _user_added(network: Network, event: events.UserAdded) -> None:
     channels, flows = network.channels, event.get("flows", ())
     _room("user", channels.users, [event["user"]], limits.USERS, "users")
-    if len(channels.flows) + len(flows) > limits.FLOWS:
-        _room("flows", channels.flows, flows, limits.FLOWS, "flows")
+    _room("flows", channels.flows, flows, limits.FLOWS, "flows")
     user = channels.users.get(event["user"])
     _room_for_preferences(network, "flows", len(flows) - (len(user.wants) if user else 0))
     _room_for_node(network, "node", event.get("node"))
@@ -65,7 +65,8 @@ def _preference_added(network: Network, event: events.PreferenceAdded) -> None:
     if len(channels.users) >= limits.USERS or len(channels.flows) >= limits.FLOWS:
         _room("user", channels.users, [event["user"]], limits.USERS, "users")
         _room("flow", channels.flows, [event["flow"]], limits.FLOWS, "flows")
-    _room_for_preferences(network, "flow", 1)
+    if channels.preference_count >= limits.PREFERENCES:
+        raise _refuse("flow", limits.PREFERENCES, "preferences")
 
 
 def _node_placed(network: Network, event: Any) -> None:

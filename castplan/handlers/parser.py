@@ -54,7 +54,7 @@ def parse_event(raw: bytes | None) -> Event:
     # colon, so an object with as many keys as the text has colons has no such pair.
     try:
         fields = orjson.loads(raw)
-        is_shallow = raw.count(b"[") < _DEEPEST
+        is_shallow = len(raw) < 2 * _DEEPEST or raw.count(b"[") < _DEEPEST
         if type(fields) is dict and len(fields) == raw.count(b":") and is_shallow:
             return check_event(fields)
     except ValueError:

@@ -44,7 +44,7 @@ def test_a_copy_that_records_cannot_account_for_goes_cleanly_with_the_next_revis
     driver = Driver(
         *wired("sm", "mt", "mz"),
         event("flow_added", flow="a", rate=1, source="s", users=["u"], group="red"),
-        event("flow_added", flow="b", rate=1, source="t", users=["u"], group="blue"),
+        event("flow_added", flow="b", rate=1, source="t", users=["v"], group="blue"),
         event("user_added", user="u", node="z"),
         event("flow_added", flow="b", group=None),
     )

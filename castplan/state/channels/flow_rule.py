@@ -101,7 +101,7 @@ def _cheapest(
         return Placement(alone, None, fans, {})
     if not settings.overlap:
         return Placement(least, home, joins, {})
-    useful = {g: p for g, p in copy_prices.items() if p < joining * min(joins, inside[g])}
+    useful = {g: p for g, p in copy_prices.items() if p < joining * inside[g] and g is not home}
     return _with_copies(flow, Placement(least, home, joins, {}), useful, only_reason, joining)
 
 
@@ -122,9 +122,9 @@ def _with_copies(
     if not prices:
         return single
     outside = [u for u in flow.fans if home not in u.groups or only_reason.get(u) is home]
+    reached = memberships(outside)
+    reached.subtract(only_reason[user] for user in outside if user in only_reason)
     while outside:
-        reached = memberships(outside)
-        reached.subtract(only_reason[user] for user in outside if user in only_reason)
         saving, group = max(
             ((joining * reached[g] - price, g) for g, price in prices.items()), key=itemgetter(0)
         )
@@ -133,6 +133,8 @@ def _with_copies(
         for user in outside:
             if group in user.groups and only_reason.get(user) is not group:
                 copies[user] = group
+                for other in user.groups:
+                    reached[other] -= other is not only_reason.get(user)
         outside = [user for user in outside if user not in copies]
         cost, joins = cost - saving, len(outside)
     return Placement(cost, home, joins, copies)
@@ -145,5 +147,6 @@ def memberships(users: Iterable[User]) -> Counter[Group]:
 
 def _apply(plan: ChannelPlan, flow: Flow, placement: Placement) -> None:
     home = placement.home or plan.spare_group()
+    place = plan.reassign if flow.groups else plan.serve
     for user in flow.fans:
-        plan.reassign(user, flow, placement.copies.get(user, home))
+        place(user, flow, placement.copies.get(user, home))

@@ -165,12 +165,12 @@ class ChannelPlan:
             self._undo_log.setdefault((user, flow), group)
         user.wants[flow] = None
         self._wanted_by_all -= flow.exact_rate
-        if flow.groups[group] > 1:
-            flow.groups[group] -= 1
+        if served := flow.groups[group] - 1:
+            flow.groups[group] = served
         else:
             self._drop(group, flow)
-        if user.groups[group] > 1:
-            user.groups[group] -= 1
+        if reasons := user.groups[group] - 1:
+            user.groups[group] = reasons
         else:
             self._leave(group, user)
 

@@ -1,7 +1,6 @@
 """Which groups a user joins: Che and Lloyd's MDF and single-preference rules, at the true cost."""
 
 import math
-from collections import Counter
 from operator import attrgetter
 
 from castplan.state.channels.plan import ChannelPlan, Group
@@ -12,10 +11,8 @@ _rate_of = attrgetter("rate")
 
 def place_preference(plan: ChannelPlan, user: User, flow: Flow) -> None:
     """Join a group that has the flow, or copy it to a group of the user's or to a spare one."""
-    for group in flow.groups:
-        if group in user.groups:
-            plan.serve(user, flow, group)
-            return
+    if _serve_for_free(plan, user, flow):
+        return
     group, settings = min(flow.groups, key=_rate_of), plan.settings
     if settings.overlap:
         may_join = len(user.groups) < user.limit
@@ -39,9 +36,16 @@ def place_user(plan: ChannelPlan, user: User, flows: list[Flow]) -> None:
             plan.serve(user, flow, group)
         else:
             open_choices.append(flow)
+    open_choices = [flow for flow in open_choices if not _serve_for_free(plan, user, flow)]
     while open_choices:
-        carried = Counter(group for flow in open_choices for group in flow.groups)
-        best = min(carried, key=lambda g: -1 if g in user.groups else g.rate / carried[g])
+        carried: dict[Group, int] = {}
+        for flow in open_choices:
+            for group in flow.groups:
+                carried[group] = carried.get(group, 0) + 1
+        least = math.inf
+        for group, count in carried.items():
+            if group.rate / count < least:
+                least, best = group.rate / count, group
         for flow in open_choices:
             if best in flow.groups:
                 plan.serve(user, flow, best)
@@ -52,6 +56,8 @@ def place_user(plan: ChannelPlan, user: User, flows: list[Flow]) -> None:
 def reconsider_user(plan: ChannelPlan, user: User, price: float) -> None:
     """Leave each group whose flows the user can get more cheaply from its other groups."""
     if not plan.settings.overlap:
+        return
+    if len(user.groups) == 1 and not plan.has_spare:
         return
     for group, flows in bundles(user).items():
         if user.groups[group] == len(flows):
@@ -74,6 +80,14 @@ def other_carrier(user: User, flow: Flow, avoided: Group) -> Group | None:
         if group is not avoided and group in user.groups:
             return group
     return None
+
+
+def _serve_for_free(plan: ChannelPlan, user: User, flow: Flow) -> bool:
+    for group in flow.groups:
+        if group in user.groups:
+            plan.serve(user, flow, group)
+            return True
+    return False
 
 
 def _leave_if_cheaper(
