@@ -73,7 +73,6 @@ def restore(name: str, defaults: Settings, entries: Iterable[bytes]) -> tuple[Ne
                 raise StoredStateError(f"an entry belongs to network {entry['network']}")
             if entry["checkpoint"]:
                 network, records, sizes = Network(name, defaults), {}, []
-                network.channels.planning = False
             elif network is None or entry["revision"] != network.revision + 1:
                 raise StoredStateError(f"the entry before revision {entry['revision']} is missing")
             for event in entry["events"]:

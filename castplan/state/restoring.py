@@ -58,7 +58,7 @@ def _load_channels(network: Network, groups: Values, users: Values) -> None:
     network.addresses.load({name: record["address"] for name, record in groups.items()})
     layer.note_misplaced(layer.flows.values())
     layer.upkeep.start_afresh(layer.users.values())
-    layer.planning = True
+    layer.waiting_users, layer.waiting_flows = {}, {}
     network.publisher.pass_on_channels()
     # The stored trees also reach the source of a copy that turns out to serve nobody.
     for name, record in groups.items():

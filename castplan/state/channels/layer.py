@@ -1,7 +1,7 @@
 """Flows, users and preferences, and the channel plan that answers each change to them.
 
-Every preference is served before its event returns. Improvements and limits wait for `settle`, so
-a batch pays for them once.
+A single new preference is served at once. New users and flows wait for `settle`, as do improvements
+and limits, so a batch pays only for what is still there at its end.
 """
 
 from __future__ import annotations
@@ -39,8 +39,8 @@ class ChannelLayer:
         self.upkeep = Upkeep(self.plan, self.flows)
         self.proof = Proof()
         self.rollout: ChannelRollout | None = None
-        self.planning = True
-        """Off while a stored network loads, whose plan comes from its records."""
+        self.waiting_users: dict[User, None] = {}
+        self.waiting_flows: dict[Flow, None] = {}
         self._topology = topology
         self._limits_changed = False
         self._use_rules(settings)
@@ -94,8 +94,7 @@ class ChannelLayer:
             if flow not in user.wants:
                 user.wants[flow] = flow.fans[user] = None
                 self.preference_count += 1
-        if flow.fans:
-            self._place(flow)
+        self.waiting_flows[flow] = None
 
     def remove_flow(self, name: str) -> None:
         flow = self.flows.get(name)
@@ -134,25 +133,27 @@ class ChannelLayer:
     def set_preferences(self, user: User, names: Iterable[str]) -> None:
         wanted = dict.fromkeys(names)
         self._drop_preferences(user, [flow for flow in user.wants if flow.name not in wanted])
-        carried = []
         for name in wanted:
-            if flow := self._add_preference(user, name):
-                carried.append(flow)
-        if carried:
-            self._user_rule(self.plan, user, carried)
-            user.patience = patience(len(user.wants))
-        elif user.groups:
-            self.upkeep.users_due[user] = None
+            self._add_preference(user, name)
+        self.waiting_users[user] = None
 
     def remove_user(self, name: str) -> None:
         if user := self.users.pop(name, None):
             self._drop_preferences(user, list(user.wants))
             self.upkeep.users_due.pop(user, None)
+            self.waiting_users.pop(user, None)
             self.plan.set_limit(user, UNLIMITED)
             self.seat(user, None, 1.0)
 
     def prefer(self, user: User, name: str) -> None:
-        if flow := self._add_preference(user, name):
+        flow = self._add_preference(user, name)
+        if not flow or user in self.waiting_users:
+            return
+        if not flow.groups:
+            self.waiting_flows[flow] = None
+        elif flow.pin:
+            self.plan.serve(user, flow, next(iter(flow.groups)))
+        else:
             self._preference_rule(self.plan, user, flow)
             user.patience -= 1
             if user.patience < 0:
@@ -165,7 +166,13 @@ class ChannelLayer:
             self.upkeep.users_due[user] = None
 
     def settle(self, events: int) -> None:
-        """Improve near what changed, take a rollout's next step, and meet the limits."""
+        """Serve who waits, improve nearby or take a rollout's next step, and meet the limits."""
+        for user in self.waiting_users:
+            self._place_user(user)
+        for flow in self.waiting_flows:
+            if flow.exists and flow.fans:
+                self._place_flow(flow)
+        self.waiting_users, self.waiting_flows = {}, {}
         if self.rollout:
             # Second looks wait: they would undo the steps that only pay once all are taken.
             if self.rollout.advance():
@@ -222,7 +229,7 @@ class ChannelLayer:
         return flow
 
     def _add_preference(self, user: User, name: str) -> Flow | None:
-        """Returns the flow if it is left for a rule to say which group serves this user."""
+        """Returns the flow if it exists and the user did not want it before."""
         flow = self.flows.get(name) or self._flow(name)
         if flow in user.wants:
             return None
@@ -232,11 +239,7 @@ class ChannelLayer:
         flow.patience -= 1
         if flow.patience < 0:
             self.upkeep.flows_due[flow] = None
-        if flow.groups and not flow.pin:
-            return flow
-        if flow.exists:
-            self._place(flow, user)
-        return None
+        return flow if flow.exists else None
 
     def _drop_preferences(self, user: User, flows: Collection[Flow]) -> None:
         plan = self.plan
@@ -245,7 +248,8 @@ class ChannelLayer:
         self.preference_count -= len(flows)
         self.version += len(flows)
         for flow in flows:
-            plan.release(user, flow)
+            if user.wants[flow]:
+                plan.release(user, flow)
             del user.wants[flow], flow.fans[user]
             flow.patience -= 1
             if flow.patience < 0:
@@ -255,21 +259,33 @@ class ChannelLayer:
                 if not flow.exists:
                     del self.flows[flow.name]
 
-    def _place(self, flow: Flow, user: User | None = None) -> None:
-        """Serve a flow that is pinned or in no group, for all its fans or for one new one."""
-        if not self.planning:
-            return
-        if flow.pin is None:
+    def _place_user(self, user: User) -> None:
+        carried = []
+        for flow, group in user.wants.items():
+            if group or not flow.exists:
+                continue
+            if not flow.groups:
+                self.waiting_flows[flow] = None
+            elif flow.pin:
+                self.plan.serve(user, flow, next(iter(flow.groups)))
+            else:
+                carried.append(flow)
+        user.patience = patience(len(user.wants))
+        if carried:
+            self._user_rule(self.plan, user, carried)
+        elif user.groups:
+            self.upkeep.users_due[user] = None
+
+    def _place_flow(self, flow: Flow) -> None:
+        if flow.pin:
+            self.plan.move_flow(flow, self.plan.group_named(flow.pin))
+        else:
             self._flow_rule(self.plan, flow)
             flow.patience = patience(len(flow.fans))
             self.upkeep.flows_due.pop(flow, None)
-        elif user and flow.groups:
-            self.plan.serve(user, flow, next(iter(flow.groups)))
-        else:
-            self.plan.move_flow(flow, self.plan.group_named(flow.pin))
 
     def _release_all(self, flow: Flow) -> None:
-        for user in flow.fans:
+        for user in flow.fans if flow.groups else ():
             self.plan.release(user, flow)
 
     def _honour_pins(self) -> None:
@@ -277,7 +293,7 @@ class ChannelLayer:
         if not self.misplaced:
             return
         room = plan.settings.max_groups - sum(1 for group in plan.groups if group.pinned_flows)
-        for flow in list(self.misplaced) if room > 0 else ():
+        for flow in self.misplaced:
             group = plan.group_named(flow.pin or "")
             if group.pinned_flows or room > 0:
                 room -= not group.pinned_flows

@@ -97,6 +97,14 @@ def test_when_limits_cannot_hold_delivery_wins_and_the_summary_says_which():
     driver.check()
 
 
+def test_a_displaced_flow_returns_as_soon_as_its_group_exists():
+    driver = Driver(flow("a", 1, "uv", group="red"), flow("b", 1, "x", group="blue"), max_groups=1)
+    assert driver.summary["broken_limits"]["pins"] == 1
+    driver.send(event("flow_removed", flow="a"), flow("c", 1, "y", group="blue"))
+    assert driver.groups() == [["b", "c"]]
+    assert driver.summary["broken_limits"]["pins"] == 0
+
+
 def test_a_loaded_assignment_stays_until_it_is_unpinned():
     pins = {"a": "red", "b": "blue", "c": "red", "d": "blue"}
     fans = {"a": "uv", "b": "uv", "c": "xy", "d": "xy"}
