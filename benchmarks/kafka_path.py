@@ -60,6 +60,7 @@ class Figures:
     planned_per_second: float
     calm: Latency
     recomputing: Latency
+    light: Latency
 
     def table(self) -> str:
         share = self.planned_per_second / self.copied_per_second
@@ -73,6 +74,7 @@ class Figures:
             ("Latency at half load: median, p99", _milliseconds(self.calm), ""),
             ("The same during a recomputation", _milliseconds(self.recomputing), ""),
             ("p99 during ÷ p99 without", f"{slowdown:.2f}", "at most 2"),
+            ("Latency at a twentieth of the load", _milliseconds(self.light), ""),
         ]
         return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
@@ -214,11 +216,12 @@ async def _measure(daemon: DaemonProcess, address: str, backlog: int, seconds: f
         planned, copied = sorted(rounds, key=lambda rates: rates[0] / rates[1])[ROUNDS // 2]
 
         _say("Latency")
+        light = await load.offer(planned / 20, seconds / 2)
         calm = await load.offer(planned / 2, seconds)
         busy = await load.offer(planned / 2, seconds, recomputing=True)
         if len(daemon.logs("recomputed")) <= 3:
             raise RuntimeError("no recomputation ended while latency was measured; raise --seconds")
-    return Figures(copied, planned, Latency.of(calm), Latency.of(busy))
+    return Figures(copied, planned, Latency.of(calm), Latency.of(busy), Latency.of(light))
 
 
 def _say(step: str) -> None:

@@ -17,7 +17,7 @@ _NEARBY_VERTICES = 16
 _NEARBY_STEPS = 100
 _LONGEST_CYCLE = 64
 _RELIEF_VERTICES = 2000
-_CHANGES_PER_VISIT = 4
+_CHANGES_PER_VISIT = 3
 
 
 def replace_key_path(shop: Workshop, tree: Tree, vertex: Vertex, relief: bool = False) -> None:

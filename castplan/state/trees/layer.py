@@ -21,7 +21,7 @@ from castplan.state.trees.tree import Tree, Vertex
 from castplan.state.trees.workshop import Workshop
 
 _RETRIES = 4
-_MOST_LOOKS = 128
+_MOST_LOOKS = 32
 """Of each kind, for a tree in one revision. A bulk load is better left to a recomputation."""
 
 
