@@ -16,6 +16,7 @@ from castplan.state.channels.flow_rule import memberships
 from castplan.state.channels.plan import ChannelPlan, Group
 from castplan.state.channels.user_rule import bundles, other_carrier
 from castplan.state.interests import Flow, User
+from castplan.state.undo import recording
 
 Move = Callable[[], None]
 
@@ -77,7 +78,7 @@ def _take_best(plan: ChannelPlan, moves: Iterable[Move]) -> bool:
     start = plan.score
     best_score, best_move = start, None
     for move in list(moves):
-        with plan.recording() as before:
+        with recording(plan) as before:
             move()
         score = plan.score
         plan.assign(before)

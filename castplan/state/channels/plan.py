@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from castplan.state.exact import to_exact, to_float
 from castplan.state.interests import UNLIMITED, Flow, User
 from castplan.state.layer import Score
+from castplan.state.undo import recording
 
 if TYPE_CHECKING:
     from castplan.state.settings import Settings
@@ -52,7 +53,7 @@ class ChannelPlan:
         self.extra_copies = 0
         self.holds: dict[User, dict[Group, None]] = {}
         """Memberships that no preference needs, kept for a while by a rollout."""
-        self._undo_log: Assignments | None = None
+        self.undo_log: Assignments | None = None
         self._vacated: dict[Group, None] = {}
         self._next_number = 1
         self._sent = self._delivered = self._wanted_once = self._wanted_by_all = 0
@@ -143,8 +144,8 @@ class ChannelPlan:
 
     def serve(self, user: User, flow: Flow, group: Group) -> None:
         """Serve a preference that nothing serves."""
-        if self._undo_log is not None:
-            self._undo_log.setdefault((user, flow), None)
+        if self.undo_log is not None:
+            self.undo_log.setdefault((user, flow), None)
         user.wants[flow] = group
         self._wanted_by_all += flow.exact_rate
         if group in flow.groups:
@@ -161,8 +162,8 @@ class ChannelPlan:
         group = user.wants[flow]
         if group is None:
             return
-        if self._undo_log is not None:
-            self._undo_log.setdefault((user, flow), group)
+        if self.undo_log is not None:
+            self.undo_log.setdefault((user, flow), group)
         user.wants[flow] = None
         self._wanted_by_all -= flow.exact_rate
         if served := flow.groups[group] - 1:
@@ -190,22 +191,9 @@ class ChannelPlan:
             self.reassign(user, flow, group)
 
     @contextmanager
-    def recording(self) -> Iterator[Assignments]:
-        """Yield what the preferences changed in the block had before it; `assign` undoes them."""
-        outer, before = self._undo_log, Assignments()
-        self._undo_log = before
-        try:
-            yield before
-        finally:
-            self._undo_log = outer
-            if outer is not None:
-                for preference, group in before.items():
-                    outer.setdefault(preference, group)
-
-    @contextmanager
     def only_if_better(self) -> Iterator[None]:
         score = self.score
-        with self.recording() as before:
+        with recording(self) as before:
             yield
         if not self.score.beats(score):
             self.assign(before)

@@ -19,6 +19,7 @@ from castplan.state.graph_snapshot import GraphSnapshot
 from castplan.state.interests import Flow, User, flow_hash
 from castplan.state.layer import Candidate, InvalidResultError
 from castplan.state.network import Network
+from castplan.state.undo import recording
 
 Item = TypeVar("Item")
 
@@ -70,7 +71,7 @@ class ChannelRecomputation:
             raise InvalidResultError
         changes = self._changes(result.served_by)
         joined = {user: set(user.groups) for user in layer.users.values()} if changes else {}
-        with plan.recording() as self._before:
+        with recording(plan) as self._before:
             plan.assign(changes)
             for (user, flow), group in changes.items():
                 if group is None and user.wants[flow] is None:

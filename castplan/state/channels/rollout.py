@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from castplan.state.channels.plan import Assignments, ChannelPlan, Group
 from castplan.state.interests import Flow, User
+from castplan.state.undo import recording
 
 
 class Step(NamedTuple):
@@ -121,7 +122,7 @@ class ChannelRollout:
         if not plan.has_limits:
             return True
         broken = plan.score.broken
-        with plan.recording() as before:
+        with recording(plan) as before:
             for user in users:
                 plan.reassign(user, flow, group)
         allowed = plan.score.broken <= broken

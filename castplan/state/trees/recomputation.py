@@ -14,7 +14,7 @@ from castplan.state.network import Network
 from castplan.state.topology import Node
 from castplan.state.trees.rollout import TreeRollout, branches, links_changed
 from castplan.state.trees.tree import Parents, Tree, Vertex, below
-from castplan.state.trees.workshop import recording
+from castplan.state.undo import recording
 
 
 class TreeRecomputation:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from castplan.state.topology import Node
 from castplan.state.trees.tree import Parents, Tree, below
-from castplan.state.trees.workshop import recording
+from castplan.state.undo import recording
 
 if TYPE_CHECKING:
     from castplan.state.trees.layer import TreeLayer

@@ -9,7 +9,8 @@ from castplan.state.settings import Settings
 from castplan.state.topology import Ends, Topology
 from castplan.state.trees.load import LinkLoads
 from castplan.state.trees.timing import update_timing
-from castplan.state.trees.tree import Parents, Tree
+from castplan.state.trees.tree import Tree
+from castplan.state.undo import recording
 
 
 class Workshop:
@@ -41,17 +42,3 @@ class Workshop:
             tree.prune()
         if before and not self.score(tree).beats(score):
             tree.set_parents(before)
-
-
-@contextmanager
-def recording(tree: Tree) -> Iterator[Parents]:
-    """Yield the parents that nodes changed in the block had before it."""
-    outer, before = tree.undo_log, Parents()
-    tree.undo_log = before
-    try:
-        yield before
-    finally:
-        tree.undo_log = outer
-        if outer is not None:
-            for node, parent in before.items():
-                outer.setdefault(node, parent)
