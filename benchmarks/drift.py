@@ -13,7 +13,7 @@ from castplan.handlers.engine import Engine
 from castplan.handlers.offline import recompute
 from castplan.handlers.parser import check_event
 from castplan.handlers.tasks import run_task
-from castplan.state.network import Network
+from castplan.live.network import Network
 
 BATCH = 100
 CHECKPOINTS = 5

@@ -27,9 +27,9 @@ import typer
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from benchmarks.workloads import RECOMPUTE, USUAL, Event, feed, load_length
-from castplan.daemon.kafka.client import Clients
-from castplan.daemon.kafka.settings import KafkaClientSettings
-from castplan.daemon.kafka.writer import BATCH_BYTES, Message, send_all
+from castplan.client.kafka.connections import Clients
+from castplan.client.kafka.settings import KafkaClientSettings
+from castplan.client.kafka.writer import BATCH_BYTES, Message, send_all
 from deploy.kafka.broker import Broker
 from tests.daemon.processes import DaemonProcess
 

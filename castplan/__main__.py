@@ -1,4 +1,4 @@
-from castplan.daemon.cli import main
+from castplan.commands.app import main
 
 if __name__ == "__main__":
     main()

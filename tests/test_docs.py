@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from castplan.daemon.cli import build_app
+from castplan.commands.app import build_app
 from castplan.handlers.events import EVENT_TYPES
 from castplan.state.records import Summary
 

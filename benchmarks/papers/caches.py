@@ -11,8 +11,9 @@ import numpy as np
 
 from benchmarks.papers.experiment import Run, Table
 from castplan.solvers.budget import Budget
-from castplan.solvers.caches.catalog import METHODS, OrderPolicy, PathPolicy, PickPolicy, Policies
+from castplan.solvers.caches.catalog import METHODS
 from castplan.solvers.caches.check import find_fault
+from castplan.solvers.caches.policies import OrderPolicy, PathPolicy, PickPolicy, Policies
 from castplan.solvers.caches.problem import CacheProblem
 from castplan.solvers.graph import Graph
 

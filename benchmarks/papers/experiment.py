@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from castplan.daemon.tables import plot_to
+from castplan.commands.tables import plot_to
 
 Value = TypeVar("Value")
 

@@ -1,1 +1,1 @@
-"""All I/O: command line, Kafka and embedded modes, HTTP, metrics and the recompute worker."""
+"""The service: Kafka and embedded modes, HTTP, metrics, the dashboard and the workers."""

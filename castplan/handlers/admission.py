@@ -6,7 +6,7 @@ from typing import Any
 from castplan.handlers import events, limits
 from castplan.handlers.apply import position_after
 from castplan.handlers.errors import RejectedError
-from castplan.state.network import Network
+from castplan.live.network import Network
 from castplan.state.records import listed_size
 
 

@@ -5,9 +5,9 @@ from importlib import import_module
 from typing import Literal
 
 from castplan.handlers.tasks import METHOD_SETTING, Result, Task
+from castplan.live.layer import LAYERS, Candidate, InvalidResultError, Proof, Recomputation
+from castplan.live.network import Network
 from castplan.solvers.method import DEFAULT_METHOD
-from castplan.state.layer import LAYERS, Candidate, InvalidResultError, Proof, Recomputation
-from castplan.state.network import Network
 from castplan.state.settings import Settings
 
 WORTH_MOVING_EVERYTHING = 0.02
@@ -63,8 +63,10 @@ def has_work(network: Network, layer: str) -> bool:
 def begin(network: Network, layer: str, seconds: float, seed: int) -> Job | None:
     if not has_work(network, layer) or getattr(network, layer).rollout:
         return None
-    module = import_module(f"castplan.state.{layer}.recomputation")
-    snapshot: Recomputation = getattr(module, _RECOMPUTATIONS[layer])(network)
+    module = import_module(f"castplan.live.{layer}.recomputation")
+    snapshot: Recomputation = getattr(module, _RECOMPUTATIONS[layer])(
+        getattr(network, layer), network.topology
+    )
     method = getattr(network.settings, METHOD_SETTING[layer])
     seeds = seed, network.event_count, network.revision, LAYERS.index(layer)
     return Job(

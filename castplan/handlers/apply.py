@@ -10,9 +10,10 @@ from typing import Any
 from castplan.handlers import events
 from castplan.handlers.errors import RejectedError
 from castplan.handlers.spelling import quoted
+from castplan.live.choices import CHOICES
+from castplan.live.network import Network
 from castplan.state.addresses import AddressPool
-from castplan.state.network import Network
-from castplan.state.settings import CHOICES, Settings
+from castplan.state.settings import Settings
 from castplan.state.topology import DEFAULT_LINK, Link, Node
 
 _LINK_FIELDS = [field.name for field in fields(Link)]

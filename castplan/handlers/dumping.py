@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from castplan.handlers.events import Event
+from castplan.live.network import Network
 from castplan.state.interests import User
-from castplan.state.network import Network
 from castplan.state.topology import DEFAULT_LINK
 
 _FLOWS_PER_EVENT = 500

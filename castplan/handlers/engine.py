@@ -16,7 +16,7 @@ from castplan.handlers.events import DEFAULT_NETWORK, Event
 from castplan.handlers.parser import check_event
 from castplan.handlers.storage import Journal, StateEntry
 from castplan.handlers.tasks import Result
-from castplan.state.network import Network
+from castplan.live.network import Network
 from castplan.state.records import SUMMARY, Record, Summary
 from castplan.state.settings import Settings
 

@@ -1,6 +1,6 @@
 """The events. They stay plain dicts, so a field that was omitted differs from one set to null."""
 
-from typing import Annotated, Any, Literal, Required, get_args
+from typing import Annotated, Any, Literal, NamedTuple, Required, get_args
 
 from pydantic import Field
 from typing_extensions import TypedDict
@@ -21,7 +21,7 @@ from castplan.handlers.fields import (
     OneOf,
     Pool,
 )
-from castplan.state.settings import CHOICES
+from castplan.live.choices import CHOICES
 
 DEFAULT_NETWORK = "default"
 
@@ -211,3 +211,16 @@ def _type_name(model: Any) -> str:
 
 
 EVENT_TYPES: dict[str, Any] = {_type_name(model): model for model in get_args(Event)}
+
+
+def network_of(event: Event) -> str:
+    return event.get("network", DEFAULT_NETWORK)
+
+
+class Entry(NamedTuple):
+    """An event, or why there is none, with the line it starts on and its text as UTF-8."""
+
+    line: int
+    raw: bytes
+    event: Event | None
+    error: str | None

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from castplan.handlers.adoption import Measurement, has_work
 from castplan.handlers.engine import Engine, Revision
 from castplan.handlers.tasks import run_task
+from castplan.live.layer import LAYERS
 from castplan.solvers.budget import Clock
-from castplan.state.layer import LAYERS
 
 _SHARES = {"backbone": 1.0, "channels": 4.0, "trees": 4.0}
 

@@ -16,9 +16,9 @@ from castplan.handlers.apply import HANDLERS
 from castplan.handlers.dumping import dump_events
 from castplan.handlers.errors import StoredStateError
 from castplan.handlers.events import Event
-from castplan.state.network import Network
+from castplan.live.network import Network
+from castplan.live.restoring import load_plan
 from castplan.state.records import Record
-from castplan.state.restoring import load_plan
 from castplan.state.settings import Settings
 
 FORMAT_VERSION = 1

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from castplan.live.choices import CHOICES
 from castplan.solvers.budget import Budget, Clock
-from castplan.state.settings import CHOICES
 
 METHOD_SETTING = {
     "backbone": "backbone_method",

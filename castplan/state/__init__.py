@@ -1,1 +1,1 @@
-"""The inputs of a network and its live plan, kept with work proportional to each change."""
+"""Data only: settings, flows, users, groups, the topology, trees and records."""

@@ -1,15 +1,13 @@
-"""Flows and users. Both hash by identity, so whatever is iterated is a dict, never a set."""
+"""Flows, users and groups. All hash by identity, so whatever is iterated is a dict, never a set."""
 
 from __future__ import annotations
 
+import re
 import sys
 import zlib
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from castplan.state.channels.plan import Group
-    from castplan.state.topology import Node
+from castplan.state.topology import Node
 
 UNLIMITED = sys.maxsize
 
@@ -50,3 +48,18 @@ class User:
     """The groups it joins, and how many reasons it has for each."""
     patience: int = 0
     """How many more preferences may come or go before its groups are reconsidered."""
+
+
+@dataclass(eq=False, slots=True, repr=False)
+class Group:
+    name: str
+    flows: dict[Flow, None] = field(default_factory=dict)
+    users: dict[User, None] = field(default_factory=dict)
+    pinned_flows: int = 0
+    exact_rate: int = 0
+    rate: float = 0.0
+
+
+def group_number(name: str) -> int:
+    """The number in a name that the planner would give, such as `g7`; otherwise 0."""
+    return int(name[1:]) if re.fullmatch("g[0-9]+", name) else 0

@@ -1,14 +1,8 @@
 """A network's settings."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
 
-from castplan.solvers.backbone.catalog import METHODS as BACKBONE_METHODS
-from castplan.solvers.channels.catalog import METHODS as CHANNEL_METHODS
 from castplan.solvers.method import DEFAULT_METHOD
-from castplan.solvers.trees.catalog import METHODS as TREE_METHODS
-from castplan.state.channels.catalog import FLOW_RULES, PREFERENCE_RULES, USER_RULES
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,35 +27,3 @@ class Settings:
     tree_method: str = DEFAULT_METHOD
     tree_rule: str = DEFAULT_METHOD
     backbone_method: str = DEFAULT_METHOD
-
-
-class Choice(Protocol):
-    @property
-    def summary(self) -> str: ...
-
-    @property
-    def needs_overlap(self) -> bool: ...
-
-
-@dataclass(frozen=True)
-class TreeRule:
-    summary: str
-    rearranges: bool
-    needs_overlap: bool = False
-
-
-TREE_RULES = {
-    DEFAULT_METHOD: TreeRule("join the nearest branch, then exchange paths nearby", True),
-    "greedy": TreeRule("join the nearest branch and never rearrange", False),
-}
-
-CHOICES: Mapping[str, Mapping[str, Choice]] = {
-    "channel_method": CHANNEL_METHODS,
-    "flow_rule": FLOW_RULES,
-    "user_rule": USER_RULES,
-    "preference_rule": PREFERENCE_RULES,
-    "tree_method": TREE_METHODS,
-    "tree_rule": TREE_RULES,
-    "backbone_method": BACKBONE_METHODS,
-}
-"""The settings that name an algorithm, and the names that each accepts."""

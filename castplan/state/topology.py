@@ -9,14 +9,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 from castplan.state.components import Components
 from castplan.state.records import listed_size
 from castplan.state.spatial import Point, SpatialIndex
-
-if TYPE_CHECKING:
-    from castplan.state.trees.tree import Tree, Vertex
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +40,6 @@ class Node:
     # What the layers keep here, because they ask for it at every step of a search.
     is_relay: bool = False
     adjacent_relays: dict[Node, None] = field(default_factory=dict)
-    vertices: dict[Tree, Vertex] = field(default_factory=dict)
     cheapest_link: float = 0.0
 
 

@@ -4,15 +4,15 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from castplan.daemon.errors import UsageError, exit_on_failure
-from castplan.daemon.http.client import DaemonClient
+from castplan.client.http import DaemonClient
+from castplan.commands.options import with_settings
 from castplan.daemon.kafka.settings import KafkaSettings
-from castplan.daemon.options import with_settings
 from castplan.daemon.service.scheduler import Scheduler
 from castplan.daemon.service.service import Service
 from castplan.daemon.settings import DaemonSettings
+from castplan.errors import UsageError, exit_on_failure
 
-CONFIGURATION = Path(__file__).parents[2] / "docs/configuration.md"
+MANUAL = "".join(page.read_text() for page in Path(__file__).parents[2].glob("docs/*.md"))
 
 
 def invoke(*flags, **env):
@@ -90,4 +90,4 @@ def test_every_flag_and_metric_is_documented():
     names += [f"--{name.replace('_', '-')}`" for name in KafkaSettings.model_fields]
     families = service.metrics.registry.collect()
     names += [family.name for family in families if family.name.startswith("castplan")]
-    assert [name for name in names if f"`{name}" not in CONFIGURATION.read_text()] == []
+    assert [name for name in names if f"`{name}" not in MANUAL] == []

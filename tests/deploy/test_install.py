@@ -19,7 +19,7 @@ import pytest
 from numba.core.caching import UserProvidedCacheLocator
 
 from tests.daemon.processes import DaemonProcess, as_lines, environment, wait_until
-from tests.daemon.simulation.processes import DemoProcess
+from tests.demo.processes import DemoProcess
 from tests.deploy.programs import DEPLOY, ROOT
 
 pytestmark = pytest.mark.xdist_group("install")

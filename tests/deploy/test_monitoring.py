@@ -10,10 +10,10 @@ from urllib.parse import urlsplit
 import pytest
 import yaml
 
-from castplan.daemon.http.client import DaemonClient, UnavailableError
+from castplan.client.http import DaemonClient, UnavailableError
 from deploy.kafka.broker import Broker, free_port, missing_programs
 from tests.daemon.processes import DaemonProcess, wait_until
-from tests.daemon.simulation.processes import DemoProcess
+from tests.demo.processes import DemoProcess
 from tests.deploy.programs import DEPLOY, check, program
 
 pytestmark = pytest.mark.kafka

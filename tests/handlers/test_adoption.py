@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.workloads import RECOMPUTE, Size, feed, radio
 from castplan.handlers.tasks import Result, run_task
-from castplan.state.layer import LAYERS
-from castplan.state.settings import CHOICES
+from castplan.live.choices import CHOICES
+from castplan.live.layer import LAYERS
 from tests.driving import Driver, event, random_events, wired
 
 SMALL = Size(nodes=40, flows=60, users=120, groups=6)

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from castplan.handlers.tasks import run_task
-from castplan.state.layer import LAYERS
+from castplan.live.layer import LAYERS
 from tests.driving import Driver, random_events
 
 

@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from castplan.daemon.dashboard.scans import Scan
+from castplan.live.network import Network
 from castplan.state.interests import Flow, User, flow_hash
-from castplan.state.network import Network
 
 
 def compare_costs(network: Network) -> Scan[dict[str, float]]:

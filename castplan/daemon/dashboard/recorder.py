@@ -5,10 +5,11 @@ from collections import deque
 from collections.abc import Sequence
 
 from castplan.daemon.dashboard.history import History, Measured
-from castplan.daemon.service.batch import Batch, Rejection, network_of
+from castplan.daemon.service.batch import Batch, Rejection
 from castplan.daemon.service.observer import Observer, Summary
 from castplan.handlers.adoption import Measurement
 from castplan.handlers.engine import Revision
+from castplan.handlers.events import network_of
 
 REJECTIONS_KEPT = 50
 EXCERPT_LENGTH = 300

@@ -8,10 +8,10 @@ import orjson
 
 from castplan.daemon.dashboard.baselines import compare_costs
 from castplan.daemon.dashboard.scans import Cached, Scan
-from castplan.state.channels.plan import Group
+from castplan.live.network import Network
 from castplan.state.exact import to_float
-from castplan.state.network import Network
-from castplan.state.trees.tree import Tree
+from castplan.state.interests import Group
+from castplan.state.tree import Tree
 
 GROUPS_SHOWN = 200
 NODES_DRAWN, LINKS_DRAWN = 5_000, 25_000

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from castplan.daemon.errors import FatalError
+from castplan.errors import FatalError
 from castplan.handlers.engine import Revision
 
 FILE_NAME = "castplan.sqlite3"

@@ -12,15 +12,15 @@ from pathlib import Path
 
 import structlog
 
+from castplan.client.waiting import first_of, in_thread
 from castplan.daemon.embedded.database import Database, own_directory, read_state
 from castplan.daemon.embedded.submission import SharedBatch, Submission
 from castplan.daemon.service.batch import Batch, Rejection
 from castplan.daemon.service.health import STARTING
 from castplan.daemon.service.service import Service
 from castplan.daemon.service.shard import Shard, ShardLostError
-from castplan.daemon.service.waiting import first_of, in_thread
 from castplan.handlers.engine import Revision
-from castplan.handlers.reader import Entry
+from castplan.handlers.events import Entry
 
 log = structlog.get_logger()
 

@@ -14,7 +14,7 @@ from itertools import accumulate
 import orjson
 
 from castplan.daemon.service.batch import Batch, Rejection
-from castplan.handlers.reader import Entry
+from castplan.handlers.events import Entry
 
 
 class KeyReusedError(ValueError):

@@ -12,17 +12,18 @@ from functools import partial
 import structlog
 from aiohttp import web
 
+from castplan.analysis.copy import Copy
+from castplan.analysis.counts import parse_counts
+from castplan.analysis.explain import KINDS, NotFoundError, explain
+from castplan.analysis.report import Report
+from castplan.analysis.sweep import sweep
+from castplan.analysis.what_if import what_if
+from castplan.client.waiting import first_of, in_thread
 from castplan.daemon.http.bodies import read_body
 from castplan.daemon.http.replies import RefusedError, json_reply
 from castplan.daemon.service.pool import NoResultError, WorkerPool
 from castplan.daemon.service.service import Service
-from castplan.daemon.service.waiting import first_of, in_thread
-from castplan.handlers.analysis.copy import Copy
-from castplan.handlers.analysis.counts import parse_counts
-from castplan.handlers.analysis.explain import KINDS, NotFoundError, explain
-from castplan.handlers.analysis.report import Report
-from castplan.handlers.analysis.sweep import sweep
-from castplan.handlers.analysis.what_if import what_if
+from castplan.formats.event_files import entries_of
 
 log = structlog.get_logger()
 
@@ -51,7 +52,7 @@ def install(app: web.Application, service: Service) -> None:
         _refuse_unknown(request, "recompute", "limit")
         seconds, limit = _seconds(request, "recompute", 0), _limit(request)
         events = await read_body(request)
-        question = partial(what_if, events=events, limit=limit)
+        question = partial(_what_if, events=events, limit=limit)
         return json_reply(await analyst.ask(request.match_info["network"], question, seconds))
 
     async def sweep_route(request: web.Request) -> web.Response:
@@ -104,6 +105,11 @@ class _Analyst:
                 copy = await in_thread(partial(Copy.of, engine, name))
             work = partial(question, copy, seconds=seconds)
             return await worker.call(work, seconds + self._service.settings.recompute_timeout)
+
+
+def _what_if(copy: Copy, events: bytes, seconds: float, limit: int) -> Report:
+    """Runs in the worker, which so also does the parsing."""
+    return what_if(copy, entries_of(events), seconds, limit)
 
 
 def _refuse_unknown(request: web.Request, *known: str) -> None:

@@ -7,8 +7,8 @@ import zlib
 
 from aiohttp import web
 
+from castplan.client.waiting import in_thread
 from castplan.daemon.http.replies import RefusedError
-from castplan.daemon.service.waiting import in_thread
 
 GZIP_MAGIC = b"\x1f\x8b"
 UPLOAD_SECONDS = 120

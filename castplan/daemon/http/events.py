@@ -6,13 +6,14 @@ from itertools import islice
 
 from aiohttp import web
 
+from castplan.client.waiting import in_thread
 from castplan.daemon.embedded.mode import EmbeddedMode
 from castplan.daemon.embedded.submission import KeyReusedError
 from castplan.daemon.http.bodies import read_body
 from castplan.daemon.http.replies import RefusedError, json_reply
 from castplan.daemon.service.service import Mode
-from castplan.daemon.service.waiting import in_thread
-from castplan.handlers.reader import Entry, read_events
+from castplan.formats.event_files import read_events
+from castplan.handlers.events import Entry
 
 MOST_EVENTS = 200_000
 LONGEST_KEY = 256

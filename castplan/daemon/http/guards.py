@@ -12,8 +12,9 @@ from typing import TypeVar
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from castplan.client.settings import split_address
 from castplan.daemon.http.replies import RefusedError
-from castplan.daemon.settings import DaemonSettings, split_address
+from castplan.daemon.settings import DaemonSettings
 
 AnyHandler = TypeVar("AnyHandler", bound=Handler)
 

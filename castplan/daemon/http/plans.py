@@ -2,10 +2,10 @@
 
 from aiohttp import web
 
-from castplan.daemon.dumping import dump_lines
+from castplan.client.waiting import in_thread
 from castplan.daemon.http.replies import RefusedError, json_reply
 from castplan.daemon.service.service import Service
-from castplan.daemon.service.waiting import in_thread
+from castplan.formats.event_files import as_lines
 from castplan.state.records import as_line
 
 JSON_LINES = "application/x-ndjson"
@@ -29,7 +29,7 @@ def install(app: web.Application, service: Service) -> None:
     async def events(request: web.Request) -> web.Response:
         name = request.match_info["network"]
         async with service.read(name) as engine:
-            body = await in_thread(lambda: dump_lines(engine, name))
+            body = await in_thread(lambda: as_lines(engine.dump(name)))
         return web.Response(body=body, content_type=JSON_LINES)
 
     app.add_routes(

@@ -1,11 +1,11 @@
 """The committed state of all networks, read beside the running daemons without disturbing them."""
 
-from castplan.daemon.errors import FatalError
-from castplan.daemon.kafka.client import CONNECT_SECONDS, Clients, deadline, failing_loudly
-from castplan.daemon.kafka.reader import open_reader
+from castplan.client.kafka.connections import CONNECT_SECONDS, Clients, deadline, failing_loudly
+from castplan.client.kafka.reader import open_reader
+from castplan.client.kafka.settings import KafkaClientSettings
+from castplan.client.kafka.topics import open_topics
 from castplan.daemon.kafka.restore import committed_extents, read_ledger
-from castplan.daemon.kafka.settings import KafkaClientSettings
-from castplan.daemon.kafka.topics import open_topics
+from castplan.errors import FatalError
 
 
 async def read_state(settings: KafkaClientSettings) -> dict[str, list[bytes]]:

@@ -14,10 +14,10 @@ from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitio
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
 from aiokafka.errors import for_code
 
-from castplan.daemon.kafka.client import CONNECT_SECONDS, Clients, deadline, generation_of
+from castplan.client.kafka.connections import CONNECT_SECONDS, Clients, deadline, generation_of
+from castplan.client.kafka.topics import Topics
+from castplan.client.waiting import first_of, in_thread
 from castplan.daemon.kafka.settings import KafkaSettings
-from castplan.daemon.kafka.topics import Topics
-from castplan.daemon.service.waiting import first_of, in_thread
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]

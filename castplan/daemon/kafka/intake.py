@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from castplan.daemon.kafka.layout import partition_of
-from castplan.daemon.kafka.reader import Reader
-from castplan.daemon.kafka.writer import Message
-from castplan.daemon.service.batch import Batch, network_of
+from castplan.client.kafka.partitioning import partition_of
+from castplan.client.kafka.reader import Reader
+from castplan.client.kafka.writer import Message
+from castplan.daemon.service.batch import Batch
 from castplan.handlers.errors import RejectedError
+from castplan.handlers.events import Entry, network_of
 from castplan.handlers.parser import parse_event
-from castplan.handlers.reader import Entry
 
 MOST_MESSAGES = 65_536
 MOST_BYTES = 8 << 20

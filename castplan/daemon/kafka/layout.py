@@ -4,19 +4,11 @@ The layout is stored with the state and never changes, whatever happens to parti
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 from aiokafka import TopicPartition
-from aiokafka.partitioner import murmur2
 from pydantic import BaseModel, ConfigDict, PositiveInt
 
-from castplan.daemon.kafka.settings import KafkaClientSettings
-
-
-@lru_cache(maxsize=1 << 14)
-def partition_of(network: str, count: int) -> int:
-    """As Java's producer places the key `network`."""
-    return int(murmur2(network.encode()) & 0x7FFFFFFF) % count
+from castplan.client.kafka.settings import KafkaClientSettings
 
 
 class Layout(BaseModel):

@@ -16,8 +16,8 @@ import orjson
 from aiokafka import TopicPartition
 from pydantic import BaseModel, NonNegativeInt
 
+from castplan.client.kafka.writer import Message
 from castplan.daemon.kafka.layout import Layout
-from castplan.daemon.kafka.writer import Message
 from castplan.handlers.engine import Revision
 from castplan.handlers.errors import StoredStateError
 

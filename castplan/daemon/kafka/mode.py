@@ -5,18 +5,18 @@ from functools import partial
 
 import structlog
 
-from castplan.daemon.errors import FatalError
-from castplan.daemon.kafka.client import FAILURES, Clients, UnavailableError, deadline, explain
+from castplan.client.kafka.connections import FAILURES, Clients, UnavailableError, deadline, explain
+from castplan.client.kafka.reader import open_reader
+from castplan.client.kafka.topics import Topics, open_topics
+from castplan.client.waiting import first_of
 from castplan.daemon.kafka.group import Group
 from castplan.daemon.kafka.layout import Layout
 from castplan.daemon.kafka.owner import Cluster, Owner, keep_trying
-from castplan.daemon.kafka.reader import open_reader
 from castplan.daemon.kafka.restore import read_layout
 from castplan.daemon.kafka.settings import KafkaSettings
-from castplan.daemon.kafka.topics import Topics, open_topics
 from castplan.daemon.service.health import STARTING
 from castplan.daemon.service.service import Service
-from castplan.daemon.service.waiting import first_of
+from castplan.errors import FatalError
 
 log = structlog.get_logger()
 

@@ -12,23 +12,24 @@ from dataclasses import dataclass
 import structlog
 from aiokafka import TopicPartition
 
-from castplan.daemon.errors import FatalError
-from castplan.daemon.kafka.client import FAILURES, Clients, UnavailableError, explain
+from castplan.client.kafka.connections import FAILURES, Clients, UnavailableError, explain
+from castplan.client.kafka.reader import Reader, name_of, open_reader
+from castplan.client.kafka.topics import Topics
+from castplan.client.kafka.writer import BATCH_BYTES
+from castplan.client.waiting import first_of
 from castplan.daemon.kafka.group import Group
 from castplan.daemon.kafka.intake import Intake, KafkaBatch
 from castplan.daemon.kafka.layout import Layout
 from castplan.daemon.kafka.ledger import Ledger
 from castplan.daemon.kafka.positions import opening_batch
-from castplan.daemon.kafka.reader import Reader, name_of, open_reader
 from castplan.daemon.kafka.restore import read_ledger
 from castplan.daemon.kafka.settings import KafkaSettings
 from castplan.daemon.kafka.store import KafkaStore
-from castplan.daemon.kafka.topics import Topics
-from castplan.daemon.kafka.writer import BATCH_BYTES, open_writer
+from castplan.daemon.kafka.transactions import open_writer
 from castplan.daemon.service.health import Health
 from castplan.daemon.service.service import Service
 from castplan.daemon.service.shard import Shard, ShardLostError
-from castplan.daemon.service.waiting import first_of
+from castplan.errors import FatalError
 
 log = structlog.get_logger()
 

@@ -7,14 +7,14 @@ group's offsets serve lag monitors, and let an operator choose where a new sourc
 import structlog
 from aiokafka import ConsumerRecord, TopicPartition
 
-from castplan.daemon.errors import FatalError
-from castplan.daemon.kafka.client import CONNECT_SECONDS, deadline
+from castplan.client.kafka.connections import CONNECT_SECONDS, deadline
+from castplan.client.kafka.reader import name_of
+from castplan.client.kafka.topics import Topics
 from castplan.daemon.kafka.intake import KafkaBatch
 from castplan.daemon.kafka.ledger import Ledger
-from castplan.daemon.kafka.reader import name_of
 from castplan.daemon.kafka.settings import KafkaSettings
-from castplan.daemon.kafka.topics import Topics
-from castplan.daemon.kafka.writer import OFFSET_NOTE
+from castplan.daemon.kafka.transactions import OFFSET_NOTE
+from castplan.errors import FatalError
 
 log = structlog.get_logger()
 

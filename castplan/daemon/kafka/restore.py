@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 from aiokafka import TopicPartition
 
-from castplan.daemon.errors import FatalError
+from castplan.client.kafka.reader import Reader, name_of
+from castplan.client.kafka.topics import Topics
 from castplan.daemon.kafka.layout import Layout
 from castplan.daemon.kafka.ledger import Head, Ledger, Scan
-from castplan.daemon.kafka.reader import Reader, name_of
-from castplan.daemon.kafka.topics import Topics
+from castplan.errors import FatalError
 from castplan.handlers.errors import StoredStateError
 
 

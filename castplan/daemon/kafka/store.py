@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from aiokafka import TopicPartition
 
+from castplan.client.kafka.writer import BATCH_BYTES, Message
 from castplan.daemon.kafka.intake import KafkaBatch
 from castplan.daemon.kafka.ledger import Ledger
 from castplan.daemon.kafka.settings import KafkaSettings
-from castplan.daemon.kafka.writer import BATCH_BYTES, Message, Writer
+from castplan.daemon.kafka.transactions import Writer
 from castplan.daemon.service.batch import Batch, Rejection
 from castplan.handlers.engine import Revision
 

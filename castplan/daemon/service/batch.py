@@ -6,12 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from castplan.handlers.engine import Revision
-from castplan.handlers.events import DEFAULT_NETWORK, Event
-from castplan.handlers.reader import Entry
-
-
-def network_of(event: Event) -> str:
-    return event.get("network", DEFAULT_NETWORK)
+from castplan.handlers.events import Entry, network_of
 
 
 @dataclass(frozen=True, slots=True)

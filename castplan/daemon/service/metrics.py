@@ -20,7 +20,7 @@ from castplan.daemon.service.observer import Observer, Summary
 from castplan.handlers.adoption import Measurement
 from castplan.handlers.engine import Revision
 from castplan.handlers.events import EVENT_TYPES
-from castplan.state.layer import LAYERS
+from castplan.live.layer import LAYERS
 
 _BATCH_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
 _SEARCH_BUCKETS = (0.01, 0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 300)

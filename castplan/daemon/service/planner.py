@@ -11,10 +11,11 @@ from functools import partial
 
 import structlog
 
-from castplan.daemon.service.batch import Batch, Rejection, network_of
-from castplan.daemon.service.waiting import in_thread
+from castplan.client.waiting import in_thread
+from castplan.daemon.service.batch import Batch, Rejection
 from castplan.handlers.engine import Engine, Revision
 from castplan.handlers.errors import RejectedError
+from castplan.handlers.events import network_of
 
 log = structlog.get_logger()
 

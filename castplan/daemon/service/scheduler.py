@@ -17,16 +17,16 @@ import structlog
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
+from castplan.client.waiting import first_of
 from castplan.daemon.service.batch import NO_EVENTS, Batch, Rejection
 from castplan.daemon.service.metrics import family
 from castplan.daemon.service.observer import Observer, Summary
 from castplan.daemon.service.pool import NoResultError, WorkerPool
 from castplan.daemon.service.service import Service
 from castplan.daemon.service.shard import Shard, ShardLostError
-from castplan.daemon.service.waiting import first_of
 from castplan.daemon.service.worker import search
 from castplan.handlers.engine import Revision
-from castplan.state.layer import LAYERS
+from castplan.live.layer import LAYERS
 
 log = structlog.get_logger()
 

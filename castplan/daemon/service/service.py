@@ -6,13 +6,13 @@ from contextlib import asynccontextmanager
 from operator import methodcaller
 from typing import Protocol
 
-from castplan.daemon.errors import FatalError, UsageError
 from castplan.daemon.service.batch import Store
 from castplan.daemon.service.health import Health
 from castplan.daemon.service.metrics import Metrics
 from castplan.daemon.service.observer import Observers, Summary
 from castplan.daemon.service.shard import Shard
 from castplan.daemon.settings import DaemonSettings
+from castplan.errors import FatalError, UsageError
 from castplan.handlers.engine import Engine
 from castplan.handlers.errors import RejectedError, StoredStateError
 

@@ -14,8 +14,8 @@ import time
 import traceback
 from typing import BinaryIO
 
-from castplan.daemon.compiling import ensure_compiled, load_kernels
 from castplan.handlers.tasks import Result, Task, run_task
+from castplan.solvers.compiling import ensure_compiled, load_kernels
 from castplan.solvers.method import MethodRefusedError
 
 FRAME_HEADER = struct.Struct("!Q")

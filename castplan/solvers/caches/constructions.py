@@ -6,7 +6,7 @@ from numpy.random import Generator
 from castplan.solvers.arrays import Bools, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.caches import flows
-from castplan.solvers.caches.catalog import OrderPolicy, PathPolicy, PickPolicy
+from castplan.solvers.caches.policies import OrderPolicy, PathPolicy, PickPolicy
 from castplan.solvers.caches.problem import Arcs, CacheProblem, CacheSolution
 from castplan.solvers.deadline import refuse_if_overdue
 from castplan.solvers.method import MethodRefusedError

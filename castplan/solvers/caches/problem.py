@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from castplan.solvers.arrays import Bools, Ints
-from castplan.solvers.caches.catalog import Policies
+from castplan.solvers.caches.policies import Policies
 from castplan.solvers.graph import Graph
 
 

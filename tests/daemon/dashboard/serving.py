@@ -9,9 +9,9 @@ import aiohttp
 import networkx as nx
 
 from castplan.daemon.embedded.mode import EmbeddedMode
-from castplan.daemon.service.daemon import running
+from castplan.daemon.running import running
 from castplan.daemon.settings import DaemonSettings
-from castplan.handlers.reader import read_events
+from castplan.formats.event_files import read_events
 from tests.daemon.processes import as_lines
 from tests.driving import event
 

@@ -4,10 +4,10 @@ from contextlib import closing
 
 import pytest
 
-from castplan.daemon.dumping import from_directory
+from castplan.commands.stored_state import from_directory
 from castplan.daemon.embedded import database
 from castplan.daemon.embedded.database import Database, own_directory, read_state
-from castplan.daemon.errors import FatalError
+from castplan.errors import FatalError
 from tests.driving import Driver, event, random_events
 
 

@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 import pytest
 
 from castplan.daemon.http.analysis import MOST_WAITING
-from tests.daemon.exporters.plans import STAR
-from tests.daemon.in_process import castplan, lines, output, usage_error
+from tests.commands.in_process import castplan, lines, output, usage_error
 from tests.daemon.processes import DaemonProcess
 from tests.driving import event
+from tests.formats.exporters.plans import STAR
 
 pytestmark = pytest.mark.xdist_group("analysis")
 

@@ -15,8 +15,8 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from castplan.daemon.kafka.client import Clients
-from castplan.daemon.kafka.settings import KafkaClientSettings
+from castplan.client.kafka.connections import Clients
+from castplan.client.kafka.settings import KafkaClientSettings
 from tests.daemon.processes import DaemonProcess, run_castplan, wait_until
 from tests.driving import random_events
 from tests.model import check_stream

@@ -2,10 +2,10 @@
 
 import pytest
 
-from castplan.daemon.errors import FatalError
-from castplan.daemon.kafka.client import Clients
-from castplan.daemon.kafka.settings import KafkaClientSettings
-from castplan.daemon.kafka.topics import open_topics
+from castplan.client.kafka.connections import Clients
+from castplan.client.kafka.settings import KafkaClientSettings
+from castplan.client.kafka.topics import open_topics
+from castplan.errors import FatalError
 from tests.daemon.kafka.deployment import COMPACT, KINDS, ON_THE_BROKER
 from tests.daemon.processes import wait_until
 

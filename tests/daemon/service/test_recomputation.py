@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import psutil
 
-from castplan.state.layer import LAYERS
+from castplan.live.layer import LAYERS
 from tests.daemon.processes import DaemonProcess, in_network, wait_until
 from tests.driving import event, random_events, wired
 

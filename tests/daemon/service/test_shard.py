@@ -11,9 +11,9 @@ from castplan.daemon.service.observer import Observer
 from castplan.daemon.service.service import Service, UnknownNetworkError
 from castplan.daemon.service.shard import ShardLostError
 from castplan.daemon.settings import DaemonSettings
+from castplan.formats.event_files import read_events
 from castplan.handlers.apply import HANDLERS
-from castplan.handlers.reader import read_events
-from castplan.state.network import Network
+from castplan.live.network import Network
 from tests.daemon.processes import as_lines, in_network
 from tests.driving import decoded, event, random_events
 from tests.model import check_stream

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from castplan.solvers.caches import search
-from castplan.solvers.caches.catalog import METHODS, OrderPolicy, PathPolicy, PickPolicy, Policies
+from castplan.solvers.caches.catalog import METHODS
 from castplan.solvers.caches.check import find_fault
 from castplan.solvers.caches.constructions import infeasibility
+from castplan.solvers.caches.policies import OrderPolicy, PathPolicy, PickPolicy, Policies
 from castplan.solvers.caches.problem import CacheSolution
 from castplan.solvers.method import MethodRefusedError
 from tests.solvers.backbone.graphs import flags

@@ -1,0 +1,222 @@
+"""What a user, flow, group or node gets, how much of it is unwanted, and over which paths.
+
+Unwanted is what arrives unasked, and every copy of a flow after the first, as in the summary.
+The work follows the groups involved, not the size of the network.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import asdict
+
+from castplan.analysis.paths import Path, path_table, paths_from, paths_to, slowest_paths
+from castplan.analysis.report import Report, Row, Table, ranked, report
+from castplan.live.network import Network
+from castplan.state.exact import to_float
+from castplan.state.interests import UNLIMITED, Flow, Group, User
+from castplan.state.topology import Node
+
+Answer = tuple[Row, dict[str, Table]]
+
+
+class NotFoundError(LookupError):
+    pass
+
+
+def explain(network: Network, kind: str, name: str, limit: int) -> Report:
+    answer = _EXPLAINERS[kind](network, name, limit)
+    if answer is None:
+        raise NotFoundError(f"the network {network.name!r} has no {kind} {name!r}")
+    return report(network, kind, name, *answer)
+
+
+def _user(network: Network, name: str, limit: int) -> Answer | None:
+    if (user := network.channels.users.get(name)) is None:
+        return None
+    flows = [
+        {"flow": flow.name} | _delivery(user, flow, group)
+        for group in user.groups
+        for flow in group.flows
+    ]
+    flows += [
+        {"flow": flow.name, "group": None, "status": "waiting", "rate": 0.0, "unwanted_rate": 0.0}
+        for flow in user.wants
+        if not flow.exists
+    ]
+    groups = [
+        _heading(network, group) | {"unwanted_rate": _unwanted(user, group)}
+        for group in user.groups
+    ]
+    facts = {
+        "node": user.node and user.node.name,
+        "activity": user.activity,
+        "max_groups_per_user": None if user.limit == UNLIMITED else user.limit,
+    }
+    return facts | _traffic(_sum(groups, "rate"), groups), {
+        "groups": ranked(groups, "unwanted_rate", limit),
+        "flows": ranked(flows, "unwanted_rate", limit),
+        "paths": path_table(network, _arrivals(network, user.groups, user.node), limit),
+    }
+
+
+def _flow(network: Network, name: str, limit: int) -> Answer | None:
+    if (flow := network.channels.flows.get(name)) is None:
+        return None
+    groups = [_heading(network, group) | _audience(flow, group) for group in flow.groups]
+    users = [
+        {"user": user.name} | _delivery(user, flow, group)
+        for group in flow.groups
+        for user in group.users
+    ]
+    paths = [
+        path
+        for group in flow.groups
+        if flow.source and (tree := network.trees.trees[group.name])
+        for path in paths_from(tree, flow.source, tree.receivers)
+    ]
+    facts = {
+        "exists": flow.exists,
+        "rate": flow.rate if flow.exists else None,
+        "source": flow.source and flow.source.name,
+        "pinned_group": flow.pin,
+        "wanted_by": len(flow.fans),
+    }
+    return facts | _traffic(_sum(users, "rate"), groups), {
+        "groups": ranked(groups, "unwanted_rate", limit),
+        "users": ranked(users, "unwanted_rate", limit),
+        "paths": path_table(network, paths, limit),
+    }
+
+
+def _group(network: Network, name: str, limit: int) -> Answer | None:
+    if (group := network.channels.plan.named.get(name)) is None:
+        return None
+    flows = [
+        {"flow": flow.name, "rate": flow.rate, "source": flow.source and flow.source.name}
+        | _audience(flow, group)
+        for flow in group.flows
+    ]
+    users = [
+        {"user": u.name, "node": u.node and u.node.name, "unwanted_rate": _unwanted(u, group)}
+        for u in group.users
+    ]
+    tree = network.trees.trees[name]
+    facts = {
+        "address": network.addresses.of[name],
+        "rate": group.rate,
+        "subscribers": len(group.users),
+        "tree_cost": to_float(tree.exact_cost) if tree.sources else None,
+    }
+    return facts | _traffic(group.rate * len(group.users), flows), {
+        "flows": ranked(flows, "unwanted_rate", limit),
+        "users": ranked(users, "unwanted_rate", limit),
+        "paths": path_table(network, slowest_paths(tree), limit),
+    }
+
+
+def _node(network: Network, name: str, limit: int) -> Answer | None:
+    """The traffic is that of the users at the node, added up."""
+    if (node := network.topology.known.get(name)) is None:
+        return None
+    vertices = {
+        network.channels.plan.named[tree.name]: v
+        for tree, v in network.trees.index.at(node).items()
+    }
+    joined = [g for g in vertices if node in network.trees.trees[g.name].receivers]
+    residents = {user: None for group in joined for user in group.users if user.node is node}
+    groups = [
+        _heading(network, group)
+        | {
+            "parent": vertex.parent and vertex.parent.node.name,
+            "children": sorted(child.node.name for child in vertex.children),
+        }
+        for group, vertex in vertices.items()
+    ]
+    users = [
+        {
+            "user": user.name,
+            "received_rate": math.fsum(group.rate for group in user.groups),
+            "unwanted_rate": math.fsum(_unwanted(user, group) for group in user.groups),
+        }
+        for user in residents
+    ]
+    flows = [row for group in joined for row in _flows_at(node, group)]
+    links = [
+        {
+            "node": other.name,
+            **asdict(link),
+            "load": network.trees.index.load(node, other),
+            "is_relay": other.is_relay,
+        }
+        for other, link in node.links.items()
+    ]
+    facts = {"present": node.present, "is_relay": node.is_relay, "relay": node.policy}
+    return facts | _traffic(_sum(users, "received_rate"), users), {
+        "groups": ranked(groups, "rate", limit),
+        "users": ranked(users, "unwanted_rate", limit),
+        "flows": ranked(flows, "unwanted_rate", limit),
+        "links": ranked(links, "load", limit),
+        "paths": path_table(network, _arrivals(network, joined, node), limit),
+    }
+
+
+_EXPLAINERS: dict[str, Callable[[Network, str, int], Answer | None]] = {
+    "user": _user,
+    "flow": _flow,
+    "group": _group,
+    "node": _node,
+}
+KINDS = tuple(_EXPLAINERS)
+
+
+def _heading(network: Network, group: Group) -> Row:
+    return {"group": group.name, "address": network.addresses.of[group.name], "rate": group.rate}
+
+
+def _delivery(user: User, flow: Flow, group: Group) -> Row:
+    server = user.wants.get(flow)
+    status = "wanted" if server is group else "duplicate" if server else "unwanted"
+    unwanted = 0.0 if server is group else flow.rate
+    return {"group": group.name, "status": status, "rate": flow.rate, "unwanted_rate": unwanted}
+
+
+def _audience(flow: Flow, group: Group) -> Row:
+    return _split(flow, flow.groups[group], len(group.users))
+
+
+def _split(flow: Flow, wanted_by: int, receivers: int) -> Row:
+    others = receivers - wanted_by
+    return {"wanted_by": wanted_by, "unwanted_by": others, "unwanted_rate": flow.rate * others}
+
+
+def _flows_at(node: Node, group: Group) -> Iterator[Row]:
+    here = [user for user in group.users if user.node is node]
+    fans = Counter(flow for user in here for flow, server in user.wants.items() if server is group)
+    for flow in group.flows:
+        heading = {"flow": flow.name, "group": group.name, "rate": flow.rate}
+        yield heading | _split(flow, fans[flow], len(here))
+
+
+def _unwanted(user: User, group: Group) -> float:
+    fewer: Collection[Flow] = min(user.wants, group.flows, key=len)
+    wanted = sum(flow.exact_rate for flow in fewer if user.wants.get(flow) is group)
+    return to_float(group.exact_rate - wanted)
+
+
+def _arrivals(network: Network, groups: Iterable[Group], node: Node | None) -> Iterator[Path]:
+    for group in groups:
+        tree = network.trees.trees[group.name]
+        yield from paths_to(tree, tree.sources, node) if node else ()
+
+
+def _traffic(received: float, rows: list[Row]) -> Row:
+    unwanted = _sum(rows, "unwanted_rate")
+    return {
+        "received_rate": received,
+        "unwanted_rate": unwanted,
+        "unwanted_share": unwanted / received if received else 0.0,
+    }
+
+
+def _sum(rows: list[Row], column: str) -> float:
+    return math.fsum(row[column] for row in rows)

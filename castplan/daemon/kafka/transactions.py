@@ -1,0 +1,59 @@
+"""Committing a shard's messages and offsets in one transaction."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+
+from castplan.client.kafka.connections import Clients, deadline
+from castplan.client.kafka.writer import Outbox, all_of, send_all
+from castplan.daemon.kafka.settings import KafkaSettings
+
+OFFSET_NOTE = "castplan"
+"""Marks the group's offsets as committed by a daemon rather than set by an operator."""
+
+
+class Writer:
+    """The only writer of one shard. After any failure it must be replaced."""
+
+    def __init__(self, producer: AIOKafkaProducer, settings: KafkaSettings) -> None:
+        self._producer = producer
+        self._settings = settings
+
+    async def commit(
+        self, outbox: Outbox, positions: Mapping[TopicPartition, int]
+    ) -> dict[TopicPartition, int]:
+        async def send_offsets() -> dict[TopicPartition, int]:
+            if positions:
+                offsets = {source: (offset, OFFSET_NOTE) for source, offset in positions.items()}
+                await producer.send_offsets_to_transaction(offsets, self._settings.kafka_group)
+            return {}
+
+        producer = self._producer
+        # aiokafka would wait for ever. Past the deadline the outcome is unknown.
+        async with deadline(self._settings.kafka_commit_timeout, "committing a transaction"):
+            # 1. Begin.
+            await producer.begin_transaction()
+            # 2. Await every send, because aiokafka commits even if one has failed.
+            ends, _ = await all_of([send_all(producer, outbox), send_offsets()])
+            # 3. Commit. There is no abort: the next writer of the shard does that as it starts.
+            await producer.commit_transaction()
+        return ends
+
+
+@asynccontextmanager
+async def open_writer(
+    clients: Clients, settings: KafkaSettings, shard: int, batch_bytes: int
+) -> AsyncIterator[Writer]:
+    """Fences the shard's earlier writer, and settles the transaction it left open."""
+    # The deadline comes first. A request that timed out would be sent again, and its first copy
+    # could then arrive late and end the next transaction halfway.
+    patience_ms = round(1000 * (settings.kafka_commit_timeout + 5))
+    async with clients.producer(
+        transactional_id=f"{settings.state_topic}-{shard}",
+        transaction_timeout_ms=patience_ms,
+        request_timeout_ms=patience_ms,
+        max_batch_size=batch_bytes,
+        retry_backoff_ms=20,
+    ) as producer:
+        yield Writer(producer, settings)

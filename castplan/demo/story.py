@@ -1,0 +1,98 @@
+"""The demo's story: drift builds up, a recomputation takes it back, a relay fails and returns.
+
+It acts only by sending events, so any daemon can follow it, and whatever is seen is real.
+"""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+from castplan.demo.scenario import Event, Scenario
+
+TICK_SECONDS = 0.25
+MEASUREMENTS_OF_DRIFT, SECONDS_BETWEEN_MEASUREMENTS = 5, 4
+NEVER_ADOPT = 1.0
+
+
+class Target(ABC):
+    """Where the events go."""
+
+    @abstractmethod
+    async def send(self, events: Sequence[Event]) -> None: ...
+
+    async def busiest_relays(self, network: str) -> list[str]:
+        """Those that forward for the most groups come first. Empty if the plan cannot be read."""
+        return []
+
+    def is_recomputing(self) -> bool:
+        """Whether a requested recomputation is known to be unanswered."""
+        return False
+
+
+class Story:
+    def __init__(
+        self,
+        scenarios: Sequence[Scenario],
+        target: Target,
+        say: Callable[[str], None],
+        speed: float,
+    ) -> None:
+        self._scenarios = scenarios
+        self._target = target
+        self._say = say
+        self._tick = TICK_SECONDS / speed
+
+    async def tell(self) -> None:
+        """Start the networks afresh, then repeat the story until cancelled."""
+        await self._send_to_all("network_removed")
+        self._say("Loading the networks and planning them.")
+        for scenario in self._scenarios:
+            await self._target.send(scenario.start())
+        await self._recompute(seconds=1)
+        while True:
+            await self._let_drift_build()
+            await self._take_drift_back()
+            await self._fail_relays()
+            await self._restore_relays()
+
+    async def _let_drift_build(self) -> None:
+        self._say("Drift builds up. For now, recomputations only measure it (min_gain is 1).")
+        await self._send_to_all("network_configured", min_gain=NEVER_ADOPT)
+        await self._churn(SECONDS_BETWEEN_MEASUREMENTS)
+        for _ in range(MEASUREMENTS_OF_DRIFT):
+            await self._recompute(SECONDS_BETWEEN_MEASUREMENTS)
+
+    async def _take_drift_back(self) -> None:
+        self._say("A recomputation takes it back (min_gain is 0).")
+        await self._send_to_all("network_configured", min_gain=0)
+        await self._recompute(seconds=6)
+        await self._send_to_all("network_configured", min_gain=None)
+
+    async def _fail_relays(self) -> None:
+        for scenario in self._scenarios:
+            relays = await self._target.busiest_relays(scenario.name)
+            if events := scenario.fail(relays):
+                role = "Relay" if scenario.failed in relays else "Node"
+                self._say(f"{role} {scenario.failed} of {scenario.name} fails.")
+                await self._target.send(events)
+        await self._churn(seconds=8)
+
+    async def _restore_relays(self) -> None:
+        self._say("The failed nodes return.")
+        await self._target.send([event for each in self._scenarios for event in each.recover()])
+        await self._recompute(seconds=4)
+
+    async def _recompute(self, seconds: float) -> None:
+        await self._send_to_all("recompute_requested")
+        await self._churn(seconds)
+        # On a slow machine, or while kernels compile, the networks wait for the story's sake.
+        while self._target.is_recomputing():  # noqa: ASYNC110
+            await asyncio.sleep(self._tick)
+
+    async def _churn(self, seconds: float) -> None:
+        for _ in range(round(seconds / TICK_SECONDS)):
+            events = [event for scenario in self._scenarios for event in scenario.step()]
+            await asyncio.gather(self._target.send(events), asyncio.sleep(self._tick))
+
+    async def _send_to_all(self, kind: str, **fields: object) -> None:
+        await self._target.send([scenario.event(kind, **fields) for scenario in self._scenarios])

@@ -1,0 +1,1 @@
+"""The incremental algorithms of the three layers, and what a revision publishes."""
