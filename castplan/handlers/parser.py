@@ -1,7 +1,7 @@
 """One JSON object in; one checked event out, or a message that names the field and the cause."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, lru_cache
 from typing import Any
 
@@ -9,12 +9,11 @@ import jiter
 import orjson
 from pydantic import TypeAdapter, ValidationError
 
-from castplan.handlers import limits
+from castplan.handlers import envelopes, limits
 from castplan.handlers.errors import MalformedError, RejectedError
 from castplan.handlers.events import EVENT_TYPES, Event, LinkTo
 from castplan.handlers.spelling import fold, near_miss, quoted, suggestion
 
-_TYPE_BY_FOLD = {fold(name): name for name in EVENT_TYPES}
 _BYTE_ORDER_MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", b"{\0", b"\0")
 
 _DEEPEST = 200
@@ -59,27 +58,44 @@ def parse_event(raw: bytes | None) -> Event:
             return check_event(fields)
     except ValueError:
         pass
-    return _parse_carefully(raw)
+    return check_event(_decode(raw))
 
 
-def _parse_carefully(raw: bytes) -> Event:
+def parse_message(raw: bytes | None, headers: Iterable[tuple[str, bytes | None]]) -> Event:
+    """Like `parse_event`, for a message whose headers may make it a CloudEvent in binary mode."""
+    attributes = envelopes.attributes_in(headers)
+    if not attributes or len(raw or b"") > limits.EVENT_BYTES:
+        return parse_event(raw)
+    data = _decode(raw) if raw else {}
+    is_structured = isinstance(data, dict) and "specversion" in data
+    return check_event(data if is_structured else envelopes.unwrap(attributes, data))
+
+
+def _decode(raw: bytes) -> object:
+    raw = envelopes.unframe(raw)
     try:
-        fields = jiter.from_json(raw, catch_duplicate_keys=True)
+        return jiter.from_json(raw, catch_duplicate_keys=True)
     except ValueError as error:
+        if envelopes.is_framed_binary(raw):
+            raise MalformedError(
+                "not valid JSON: it starts like a Schema Registry frame of Avro or Protobuf; "
+                "use the JSON Schema serializer"
+            ) from None
         if raw.startswith(_BYTE_ORDER_MARKS) and (text := _as_utf8(raw)) != raw:
-            return parse_event(text)
+            return _decode(text)
         cause = next((c for hint, c in _SYNTAX_CAUSES.items() if hint in str(error)), None)
         detail = str(error)[:200].replace(" line 1 ", " ")
         if "duplicate key" in detail:
             raise MalformedError(detail.replace("Detected duplicate", "duplicate")) from None
         raise MalformedError(f"not valid JSON: {cause or detail}") from None
-    return check_event(fields)
 
 
 def check_event(fields: object) -> Event:
     """Check an event that is already Python data. `fields` is left as it was."""
     if not isinstance(fields, dict):
         raise RejectedError(f"an event must be a JSON object, not {quoted(fields)}")
+    if "specversion" in fields:
+        fields = envelopes.unwrap_structured(fields, _decode)
     kind = fields.get("type")
     if not isinstance(kind, str) or kind not in EVENT_TYPES:
         kind = _resolve_type(fields)
@@ -91,6 +107,8 @@ def check_event(fields: object) -> Event:
         raise RejectedError(_explain(error.errors()[0])) from None
     if len(event) != len(fields) or "links" in event:
         _refuse_misspelt_fields(kind, fields)
+        if "network" not in event:
+            envelopes.refuse_wrapped_network(fields)
     return event
 
 
@@ -115,7 +133,7 @@ def _resolve_type(fields: dict[str, object]) -> str:
     kind = fields["type"]
     if not isinstance(kind, str):
         raise RejectedError(f"type: must be text, got {quoted(kind)}")
-    if known := _TYPE_BY_FOLD.get(fold(kind[:80])):
+    if known := envelopes.TYPE_BY_FOLD.get(fold(kind[:80])):
         return known
     raise RejectedError(f"type: unknown event type {quoted(kind)}{suggestion(kind, EVENT_TYPES)}")
 

@@ -9,16 +9,20 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 Result = TypeVar("Result")
 
 BATCH_BYTES = 512 << 10
+_HEADER_FRAMING = 8
+"""At most this many bytes give the lengths of a header's name and value."""
 
 
 class Message(NamedTuple):
     key: bytes | None
     value: bytes | None
-    headers: Sequence[tuple[str, bytes]] = ()
+    headers: Sequence[tuple[str, bytes | None]] = ()
 
     @property
     def size(self) -> int:
-        headers = sum(len(name) + len(value) for name, value in self.headers)
+        headers = sum(
+            len(name.encode()) + len(value or b"") + _HEADER_FRAMING for name, value in self.headers
+        )
         return len(self.key or b"") + len(self.value or b"") + headers
 
 

@@ -2,8 +2,11 @@
 
 import asyncio
 import io
+from functools import partial
 from itertools import islice
+from urllib.parse import unquote_to_bytes
 
+import orjson
 from aiohttp import web
 
 from castplan.client.waiting import in_thread
@@ -13,7 +16,10 @@ from castplan.daemon.http.bodies import read_body
 from castplan.daemon.http.replies import RefusedError, json_reply
 from castplan.daemon.service.service import Mode
 from castplan.formats.event_files import read_events
+from castplan.handlers.envelopes import unframe
+from castplan.handlers.errors import RejectedError
 from castplan.handlers.events import Entry
+from castplan.handlers.parser import parse_message
 
 MOST_EVENTS = 200_000
 LONGEST_KEY = 256
@@ -35,10 +41,11 @@ def install_events(app: web.Application, mode: Mode) -> None:
         key = _idempotency_key(request)
         async with bodies:
             body = await read_body(request)
+            parse = partial(_parse, body, _cloud_event_headers(request))
             if len(body) <= SMALL_BODY_BYTES:
-                return await _store(mode, _parse(body), key)
+                return await _store(mode, parse(), key)
             async with parsed_bodies:
-                return await _store(mode, await in_thread(lambda: _parse(body)), key)
+                return await _store(mode, await in_thread(parse), key)
 
     app.router.add_post("/v1/events", post)
 
@@ -62,8 +69,22 @@ def _idempotency_key(request: web.Request) -> str | None:
     return key
 
 
-def _parse(body: bytes) -> list[Entry]:
-    entries = list(islice(read_events(io.BytesIO(body)), MOST_EVENTS + 1))
+def _cloud_event_headers(request: web.Request) -> list[tuple[str, bytes]]:
+    """Those of a CloudEvent in binary mode, whose body is the data of one event."""
+    if "ce-specversion" not in request.headers and "ce-type" not in request.headers:
+        return []
+    return [(name.decode("latin-1"), unquote_to_bytes(text)) for name, text in request.raw_headers]
+
+
+def _parse(body: bytes, headers: list[tuple[str, bytes]]) -> list[Entry]:
+    if headers:
+        try:
+            event = parse_message(body, headers)
+        except RejectedError as error:
+            return [Entry(1, body, None, str(error))]
+        # The body alone would not tell two requests under one Idempotency-Key apart.
+        return [Entry(1, orjson.dumps(event), event, None)]
+    entries = list(islice(read_events(io.BytesIO(unframe(body))), MOST_EVENTS + 1))
     if len(entries) > MOST_EVENTS:
         raise RefusedError(
             413, f"the body has more than {MOST_EVENTS} events: split it, as `castplan send` does"

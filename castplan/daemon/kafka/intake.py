@@ -16,7 +16,7 @@ from castplan.client.kafka.writer import Message
 from castplan.daemon.service.batch import Batch
 from castplan.handlers.errors import RejectedError
 from castplan.handlers.events import Entry, network_of
-from castplan.handlers.parser import parse_event
+from castplan.handlers.parser import parse_event, parse_message
 
 MOST_MESSAGES = 65_536
 MOST_BYTES = 8 << 20
@@ -113,7 +113,8 @@ class Intake:
         self._bytes += sum([message.serialized_value_size for message in messages])
         for message in messages:
             try:
-                event = parse_event(message.value)
+                value, headers = message.value, message.headers
+                event = parse_message(value, headers) if headers else parse_event(value)
             except RejectedError as error:
                 batch.refuse(message, str(error))
                 continue
@@ -125,7 +126,7 @@ class Intake:
 
     def _forward(self, message: ConsumerRecord, owner: int) -> None:
         origin = Origin.of(message, self._forwarded_topic)
-        forward = Message(message.key, message.value, [origin.as_header()])
+        forward = Message(message.key, message.value, [*message.headers, origin.as_header()])
         if forward.size <= self._forward_bytes:
             self._batch.forwards.setdefault(owner, []).append(forward)
         else:
