@@ -10,13 +10,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-from castplan.handlers.adoption import has_work
 from castplan.handlers.engine import Engine
 from castplan.handlers.errors import RejectedError
 from castplan.handlers.events import Event
 from castplan.handlers.offline import recompute
-from castplan.handlers.tasks import METHOD_SETTING, run_task
-from castplan.live.choices import CHOICES
+from castplan.handlers.tasks import run_task
+from castplan.live.choices import CHOICES, METHOD_SETTING
 from castplan.live.layer import LAYERS
 from castplan.solvers.budget import Clock
 from castplan.solvers.method import DEFAULT_METHOD, MethodRefusedError
@@ -88,7 +87,7 @@ class Comparison:
         """Raises `RejectedError` if an event does not go with the overrides."""
         final = self._engine(None)
         self._play(final, self._events, len(self._events))
-        busy = [layer for layer in LAYERS if has_work(final.networks[self._name], layer)]
+        busy = [layer for layer in LAYERS if final.networks[self._name].layers[layer].has_work]
         wanted = [layer for layer in busy if layer in layers]
         if not wanted:
             return

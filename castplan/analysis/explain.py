@@ -79,7 +79,7 @@ def _flow(network: Network, name: str, limit: int) -> Answer | None:
         "rate": flow.rate if flow.exists else None,
         "source": flow.source and flow.source.name,
         "pinned_group": flow.pin,
-        "wanted_by": len(flow.fans),
+        "wanted_by": len(flow.wanted_by),
     }
     return facts | _traffic(_sum(users, "rate"), groups), {
         "groups": ranked(groups, "unwanted_rate", limit),

@@ -34,7 +34,6 @@ def command(
     backbone_method: flags.BackboneMethod = None,
 ) -> None:
     """Apply all events, solve the final state once and print that plan."""
-    from castplan.handlers.adoption import has_work
     from castplan.handlers.offline import recompute
     from castplan.solvers.compiling import ensure_compiled, load_kernels
 
@@ -52,7 +51,7 @@ def command(
     else:
         ensure_compiled()
     for layer in LAYERS:
-        if any(has_work(network, layer) for network in engine.networks.values()):
+        if any(network.layers[layer].has_work for network in engine.networks.values()):
             load_kernels(layer)
     deadline = time.monotonic() + time_limit
     for position, (name, network) in enumerate(engine.networks.items()):

@@ -1,24 +1,16 @@
 """A full recomputation of one layer: take a snapshot, catch the result up, compare, and decide."""
 
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Literal
 
-from castplan.handlers.tasks import METHOD_SETTING, Result, Task
-from castplan.live.layer import LAYERS, Candidate, InvalidResultError, Proof, Recomputation
+from castplan.handlers.tasks import Result, Task
+from castplan.live.layer import LAYERS, Candidate, InvalidResultError, Recomputation
 from castplan.live.network import Network
 from castplan.solvers.method import DEFAULT_METHOD
 from castplan.state.settings import Settings
 
 WORTH_MOVING_EVERYTHING = 0.02
 """Without `min_gain`: the gain that justifies moving the whole plan, and a part in proportion."""
-
-# Named, not imported: they need numpy, which a run that never recomputes can start without.
-_RECOMPUTATIONS = {
-    "backbone": "BackboneRecomputation",
-    "channels": "ChannelRecomputation",
-    "trees": "TreeRecomputation",
-}
 
 Outcome = Literal["adopted", "kept", "stale", "invalid"]
 
@@ -52,39 +44,26 @@ class Measurement:
         return float(self.live_cost > 0)
 
 
-def has_work(network: Network, layer: str) -> bool:
-    if layer == "channels":
-        return bool(network.channels.plan.groups)
-    if layer == "trees":
-        return any(len(tree.roots) < len(tree.vertices) for tree in network.trees.trees.values())
-    return bool(network.topology.link_count)
-
-
-def begin(network: Network, layer: str, seconds: float, seed: int) -> Job | None:
-    if not has_work(network, layer) or getattr(network, layer).rollout:
+def begin(network: Network, name: str, seconds: float, seed: int) -> Job | None:
+    layer = network.layers[name]
+    if not layer.has_work or layer.is_rolling_out:
         return None
-    module = import_module(f"castplan.live.{layer}.recomputation")
-    snapshot: Recomputation = getattr(module, _RECOMPUTATIONS[layer])(
-        getattr(network, layer), network.topology
-    )
-    method = getattr(network.settings, METHOD_SETTING[layer])
-    seeds = seed, network.event_count, network.revision, LAYERS.index(layer)
-    return Job(
-        Task(layer, method, snapshot.problem, seconds, seeds), network, network.settings, snapshot
-    )
+    snapshot = layer.snapshot()
+    seeds = seed, network.event_count, network.revision, LAYERS.index(name)
+    task = Task(name, layer.method, snapshot.problem, seconds, seeds, snapshot.search)
+    return Job(task, network, network.settings, snapshot)
 
 
 def finish(job: Job, result: Result, regardless: bool) -> Measurement:
     """With `regardless`, any gain is adopted at once, whatever the operator's budget."""
     network, name, snapshot = job.network, job.task.layer, job.snapshot
-    layer, settings = getattr(network, name), network.settings
-    if settings != job.settings or layer.rollout:
+    layer, settings = network.layers[name], network.settings
+    if settings != job.settings or layer.is_rolling_out:
         return Measurement(network.name, name, "stale", network.event_count)
     try:
-        candidate = snapshot.try_result(result.solution)
+        candidate = snapshot.try_result(result)
     except InvalidResultError:
         return Measurement(network.name, name, "invalid", network.event_count)
-    layer.proof = Proof(snapshot.version, result.bound)
     min_gain = None if regardless else settings.min_gain
     if job.task.method != DEFAULT_METHOD and min_gain is None:
         # Whoever names a method wants that method's plan, even a dearer one.

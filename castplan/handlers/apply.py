@@ -45,7 +45,7 @@ def user_added(network: Network, event: events.UserAdded) -> None:
     channels = network.channels
     user = channels.user(event["user"])
     node = event.get("node", user.node.name if user.node else None)
-    channels.seat(user, node, event.get("activity", user.activity))
+    channels.locate(user, node, event.get("activity", user.activity))
     if "max_groups_per_user" in event:
         channels.set_limit(user, event["max_groups_per_user"])
     if "flows" in event:

@@ -33,6 +33,8 @@ class Revision:
     moves: dict[str, int] = field(default_factory=dict)
     """By layer: joins and leaves of existing users, changed hops, changed relays."""
     state: StateEntry | None = None
+    flows_moved: int = 0
+    """Flows that were being sent, and now go to an address that they did not have."""
 
 
 class Engine:
@@ -93,7 +95,9 @@ class Engine:
             network = self.networks[name]
             records, summary, moves = network.close_revision(event_count)
             state = self._journals[name].close(network, records) if self._journals else None
-            revisions.append(Revision(name, records, summary, event_count, moves, state))
+            revisions.append(
+                Revision(name, records, summary, event_count, moves.by_layer, state, moves.flows)
+            )
             if not network.rolling_out:
                 self._rolling.pop(name, None)
         return revisions

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from castplan.handlers.adoption import Measurement, has_work
+from castplan.handlers.adoption import Measurement
 from castplan.handlers.engine import Engine, Revision
 from castplan.handlers.tasks import run_task
 from castplan.live.layer import LAYERS
@@ -21,7 +21,7 @@ def recompute(
     """
     engine.acknowledge_request(name)
     deadline = clock() + seconds if clock else 0.0
-    layers = [layer for layer in LAYERS if has_work(engine.networks[name], layer)]
+    layers = [layer for layer in LAYERS if engine.networks[name].layers[layer].has_work]
     for position, layer in enumerate(layers):
         left = max(0.0, deadline - clock()) if clock else seconds
         share = left * _SHARES[layer] / sum(_SHARES[later] for later in layers[position:])

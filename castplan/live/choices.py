@@ -28,3 +28,9 @@ CHOICES: Mapping[str, Mapping[str, Choice]] = {
     "backbone_method": BACKBONE_METHODS,
 }
 """The settings that name an algorithm, and the names that each accepts."""
+
+METHOD_SETTING = {
+    "backbone": "backbone_method",
+    "channels": "channel_method",
+    "trees": "tree_method",
+}

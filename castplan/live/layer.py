@@ -2,7 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from castplan.solvers.tolerance import ROUNDING
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+    from castplan.solvers.budget import Budget
 
 LAYERS = ("backbone", "channels", "trees")
 """In the order of recomputation: trees depend on the other two."""
@@ -18,7 +26,7 @@ class Score(NamedTuple):
         """Better by more than rounding, so that nothing moves for nothing."""
         if self.broken != other.broken:
             return self.broken < other.broken
-        return self.cost < other.cost * (1 - 1e-9)
+        return self.cost < other.cost * (1 - ROUNDING)
 
 
 class Proof(NamedTuple):
@@ -29,7 +37,7 @@ class Proof(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """A recomputed plan, brought up to date, beside the live one."""
+    """Another plan, brought up to date, beside the live one."""
 
     live: Score
     recomputed: Score
@@ -38,20 +46,52 @@ class Candidate(NamedTuple):
     """How many things the live plan has that could move."""
 
 
+class Result(NamedTuple):
+    solution: Any
+    bound: float
+
+
+Search = Callable[[str, Any, "Budget", "Generator"], Result]
+"""Runs the named method on a problem. It is a plain function, so another process can call it."""
+
+
 class InvalidResultError(Exception):
     """A solver's result does not answer its problem. The live plan is as it was."""
 
 
-class Recomputation(Protocol):
-    """A snapshot of one layer, which later puts the solver's result on trial in the live plan."""
-
-    problem: Any
-    version: object
-
-    def try_result(self, result: Any) -> Candidate:
-        """Put the result in place. It stays, unless one of the next two is called."""
+class Trial(Protocol):
+    """Another plan has been put in place of the live one. It stays, unless one of these ends it."""
 
     def undo(self) -> None: ...
 
     def roll_out(self) -> None:
         """Undo, and leave the layer to get there within `max_moves` a revision."""
+
+
+class Recomputation(Trial, Protocol):
+    """A snapshot of one layer, which later puts the solver's result on trial in the live plan."""
+
+    @property
+    def problem(self) -> Any: ...
+
+    @property
+    def search(self) -> Search: ...
+
+    def try_result(self, result: Result) -> Candidate:
+        """Bring the result up to date, put it in place and note its bound."""
+
+
+class Layer(Protocol):
+    """One layer of a network, as recomputation and adoption see it."""
+
+    @property
+    def method(self) -> str:
+        """The full method that the network's settings name."""
+
+    @property
+    def has_work(self) -> bool: ...
+
+    @property
+    def is_rolling_out(self) -> bool: ...
+
+    def snapshot(self) -> Recomputation: ...

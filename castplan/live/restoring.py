@@ -34,20 +34,20 @@ def load_plan(network: Network, records: Values) -> None:
     _load_channels(network, by_kind["group"], by_kind["user"])
     _load_trees(network, by_kind["hop"])
     # Publishing once brings the publisher's own books up to date; the records stay as stored.
-    network.publisher.publish([])
+    network.publish([])
     network.table.take_changes()
     network.table.values = {k: bytes(memoryview(orjson.dumps(v))) for k, v in records.items()}
     _let_go_of_what_nothing_needs(network, by_kind["group"])
 
 
 def _load_channels(network: Network, groups: Values, users: Values) -> None:
-    layer, plan = network.channels, network.channels.plan
+    planner, plan = network.channels, network.channels.plan
     carriers: dict[str, list[Group]] = defaultdict(list)
     for name, record in groups.items():
         for flow in record["flows"]:
             carriers[flow].append(plan.group_named(name))
     choices = []
-    for name, user in layer.users.items():
+    for name, user in planner.users.items():
         joined = (
             [plan.group_named(group) for group in users[name]["groups"]] if name in users else []
         )
@@ -56,13 +56,13 @@ def _load_channels(network: Network, groups: Values, users: Values) -> None:
         choices += _serve(plan, user, carriers)
     _spread(plan, choices)
     network.addresses.load({name: record["address"] for name, record in groups.items()})
-    layer.note_misplaced(layer.flows.values())
-    layer.upkeep.start_afresh(layer.users.values())
-    layer.waiting_users, layer.waiting_flows = {}, {}
-    network.publisher.pass_on_channels()
+    planner.note_misplaced(planner.flows.values())
+    planner.upkeep.start_afresh(planner.users.values())
+    planner.waiting_users, planner.waiting_flows = {}, {}
+    network.subscriptions.pass_on()
     # The stored trees also reach the source of a copy that turns out to serve nobody.
     for name, record in groups.items():
-        sources = (layer.flows[flow].source for flow in record["flows"])
+        sources = (planner.flows[flow].source for flow in record["flows"])
         network.trees.set_group(name, plan.named[name].rate, dict.fromkeys(filter(None, sources)))
 
 
@@ -100,15 +100,15 @@ def _spread(plan: ChannelPlan, choices: list[Choice]) -> None:
 
 
 def _load_trees(network: Network, hops: Values) -> None:
-    layer, nodes = network.trees, network.topology.nodes
+    planner, nodes = network.trees, network.topology.nodes
     for name, hop in hops.items():
         group, node = name.split("/", 1)
         if hop["parent"] is not None:
-            tree = layer.trees[group]
+            tree = planner.trees[group]
             tree.hang(tree.vertex(nodes[node]), tree.vertex(nodes[hop["parent"]]))
-    for tree in layer.trees.values():
-        layer.recount(tree)
-    layer.shop.newly_overloaded.clear()
+    for tree in planner.trees.values():
+        planner.recount(tree)
+    planner.context.newly_overloaded.clear()
 
 
 def _let_go_of_what_nothing_needs(network: Network, groups: Values) -> None:
@@ -116,6 +116,6 @@ def _let_go_of_what_nothing_needs(network: Network, groups: Values) -> None:
     plan, publisher = network.channels.plan, network.publisher
     network.channels.end_rollout()
     for name, record in groups.items():
-        if publisher.flows_of[name] != record["flows"]:
-            publisher.flows_of[name] = record["flows"]
+        if publisher.groups[name] != record:
+            publisher.groups[name] = record
             plan.changed_groups[plan.named[name]] = None

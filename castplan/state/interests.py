@@ -27,7 +27,7 @@ class Flow:
     exact_rate: int = 0
     source: Node | None = None
     pin: str | None = None
-    fans: dict[User, None] = field(default_factory=dict)
+    wanted_by: dict[User, None] = field(default_factory=dict)
     groups: dict[Group, int] = field(default_factory=dict)
     """The groups that carry it, and how many preferences each serves."""
     patience: int = 0

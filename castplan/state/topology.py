@@ -32,7 +32,8 @@ class Node:
 
     name: str
     present: bool = False
-    tenants: int = 0
+    references: int = 0
+    """How many users and sources name it."""
     position: Point | None = None
     policy: str = "auto"
     links: dict[Node, Link] = field(default_factory=dict)
@@ -81,16 +82,16 @@ class Topology:
         for a in self.nodes.values():
             yield from ((a, b, link) for b, link in a.links.items() if a.name < b.name)
 
-    def move_tenant(self, old: Node | None, name: str | None) -> Node | None:
+    def move_reference(self, old: Node | None, name: str | None) -> Node | None:
         """Move a user or a source from `old` to the node of that name, there or not."""
         if old is not None:
-            old.tenants -= 1
+            old.references -= 1
             if not old.present:
                 self._perhaps_unused[old] = None
         if name is None:
             return None
         node = self._named(name)
-        node.tenants += 1
+        node.references += 1
         return node
 
     def join(self, name: str) -> Node:
@@ -175,7 +176,7 @@ class Topology:
         self._changed_nodes, self._links_before = {}, {}
         self._components_seen = self.components.version
         for node in self._perhaps_unused:
-            if not node.present and not node.tenants:
+            if not node.present and not node.references:
                 del self.known[node.name]
                 self.id_bytes -= listed_size(node.name)
         self._perhaps_unused = {}

@@ -3,8 +3,7 @@ from collections import Counter
 
 import pytest
 
-from castplan.handlers.tasks import METHOD_SETTING
-from castplan.live.choices import CHOICES
+from castplan.live.choices import CHOICES, METHOD_SETTING
 from tests.commands.in_process import castplan, lines, output, usage_error
 from tests.driving import Driver, event, wired
 

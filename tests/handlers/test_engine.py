@@ -150,7 +150,7 @@ def test_nothing_is_remembered_of_what_has_left():
         *(event("node_left", node=name) for name in list(network.topology.nodes)),
     )
     assert [key for key, _ in driver.engine.records("default")] == ["default/summary/plan"]
-    assert network.channels.flows == network.channels.plan.named == network.publisher.seats == {}
+    assert network.channels.flows == network.channels.plan.named == network.subscriptions.of == {}
     assert network.topology.known == network.trees.trees == network.addresses.of == {}
     assert network.topology.id_bytes == network.channels.id_bytes == 0
 

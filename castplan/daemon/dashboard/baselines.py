@@ -10,7 +10,7 @@ from castplan.state.interests import Flow, User, flow_hash
 def compare_costs(network: Network) -> Scan[dict[str, float]]:
     """The plan and its bound, beside one group for all and flows hashed to `max_groups` groups."""
     settings, summary = network.settings, network.summary()
-    audience = len(network.publisher.seats)
+    audience = len(network.subscriptions.of)
 
     def price(rate: float, subscribers: int) -> float:
         weight = settings.send_weight + settings.delivery_weight * subscribers
@@ -18,7 +18,7 @@ def compare_costs(network: Network) -> Scan[dict[str, float]]:
 
     buckets: defaultdict[int, list[Flow]] = defaultdict(list)
     for flow in list(network.channels.flows.values()):
-        if flow.exists and flow.fans:
+        if flow.exists and flow.wanted_by:
             buckets[flow_hash(flow.name) % settings.max_groups].append(flow)
         yield
     hashed = total_rate = 0.0
@@ -27,7 +27,7 @@ def compare_costs(network: Network) -> Scan[dict[str, float]]:
         subscribers: set[User] = set()
         for flow in flows:
             rate += flow.rate
-            subscribers.update(flow.fans)
+            subscribers.update(flow.wanted_by)
             yield
         hashed += price(rate, len(subscribers))
         total_rate += rate

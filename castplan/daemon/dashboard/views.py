@@ -54,7 +54,7 @@ class Views:
         shown = network.topology.nodes
         if self._too_large:
             shown = {node.name: node for node in tree.vertices} if tree else {}
-        overloaded = network.trees.shop.loads.overloaded
+        overloaded = network.trees.context.loads.overloaded
         return {
             "topology_version": self._topology_version,
             "too_large": self._too_large,

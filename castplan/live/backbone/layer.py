@@ -1,90 +1,27 @@
-"""Keeps a connected dominating set in each component, by repairs near each change."""
+"""The backbone layer, as recomputation and adoption see it."""
 
-import math
-from collections import deque
-from collections.abc import Iterable
-from itertools import islice
-
-from castplan.live.backbone import repair
-from castplan.live.backbone.relays import Relays
-from castplan.live.layer import Proof, Score
-from castplan.state.topology import Node, Topology, TopologyChanges
-
-_RETRIES = 4
-_MOST_TRADES = 1000
+from castplan.live.backbone.planner import BackbonePlanner
+from castplan.live.layer import Recomputation
 
 
 class BackboneLayer:
-    def __init__(self, topology: Topology) -> None:
-        self.relays = Relays()
-        self.reluctant: dict[Node, None] = {}
-        """Relays whose policy is `never`, because their component has no backbone without them."""
-        self.version = 0
-        self.proof = Proof()
-        self.rollout: deque[tuple[Node, bool]] = deque()
-        """Nodes, and whether each is to become a relay. All additions come first."""
-        self._topology = topology
+    def __init__(self, planner: BackbonePlanner) -> None:
+        self._planner = planner
 
     @property
-    def score(self) -> Score:
-        return Score((len(self.reluctant),), len(self.relays.nodes))
+    def method(self) -> str:
+        return self._planner.settings.backbone_method
 
     @property
-    def bound(self) -> int:
-        proven = int(self.proof.bound) if self.proof.version == self.version else 0
-        return min(len(self.relays.nodes), max(self._topology.components.count, proven))
+    def has_work(self) -> bool:
+        return bool(self._planner.topology.link_count)
 
-    def settle(self, changes: TopologyChanges, max_moves: int | None) -> None:
-        self.relays.follow(changes)
-        touched = dict.fromkeys(changes.nodes)
-        for a, b, before, now in changes.links:
-            if not before or not now:
-                touched[a] = touched[b] = None
-        if touched:
-            self.version += 1
-            self.mend([node for node in touched if node.present], improve=not self.rollout)
-            self.note_policies(touched)
-        if self.rollout:
-            self._advance(max_moves or len(self.rollout))
+    @property
+    def is_rolling_out(self) -> bool:
+        return bool(self._planner.rollout)
 
-    def mend(self, touched: list[Node], improve: bool) -> None:
-        relays, topology = self.relays, self._topology
-        added = repair.restore(relays, topology, touched)
-        near = repair.relays_near([*touched, *(n for relay in added for n in relay.links)])
-        self.note_policies(near)
-        if not improve:
-            return
-        for relay in [node for node in (*touched[:_MOST_TRADES], *added) if node.is_relay]:
-            near.update(repair.on_cycles_through(relay))
-        repair.prune(relays, near)
-        for node in [*(n for n in near if n.policy == "never"), *islice(self.reluctant, _RETRIES)]:
-            if node.is_relay and node.policy == "never":
-                repair.try_without(relays, topology, node)
-                self.reluctant.pop(node, None)
-                self.note_policies([node])
-        candidates = dict.fromkeys([*touched, *(n for relay in added for n in relay.links)])
-        waiting = list(candidates)
-        for node in islice(waiting, _MOST_TRADES):
-            if repair.try_trade(relays, node):
-                waiting += node.links
-        self.note_policies(self.relays.changed)
+    def snapshot(self) -> Recomputation:
+        # It needs numpy, which a run that never recomputes can start without.
+        from castplan.live.backbone.recomputation import BackboneRecomputation
 
-    def note_policies(self, nodes: Iterable[Node]) -> None:
-        for node in nodes:
-            if node.is_relay and node.policy == "never":
-                self.reluctant[node] = None
-            else:
-                self.reluctant.pop(node, None)
-
-    def _advance(self, moves: int) -> None:
-        """Any superset of a backbone is one, so adding first keeps every step valid."""
-        while self.rollout and moves:
-            node, wanted = self.rollout.popleft()
-            if not node.present or node.is_relay == wanted:
-                continue
-            if wanted:
-                self.relays.add(node)
-            elif self.relays.is_spare(node, math.inf):
-                self.relays.remove(node)
-            self.note_policies([node])
-            moves -= 1
+        return BackboneRecomputation(self._planner)

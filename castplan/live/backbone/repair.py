@@ -9,7 +9,7 @@ from castplan.state.components import Component
 from castplan.state.topology import Node, Topology
 
 _SEARCH_LIMIT = 300
-_RELUCTANCE = 1 << 20
+_FORBIDDEN_WEIGHT = 1 << 20
 """A node that should never relay counts as this many that may."""
 _MOST_CHOICES = 64
 
@@ -44,7 +44,7 @@ def relays_near(nodes: Iterable[Node]) -> dict[Node, None]:
 
 
 def prune(relays: Relays, suspects: Iterable[Node], keep: Node | None = None) -> list[Node]:
-    """Drop those that are spare, reluctant and poorly linked ones first. Returns them."""
+    """Drop those that are spare, forbidden and poorly linked ones first. Returns them."""
     dropped = []
     waiting = sorted(suspects, key=lambda node: (node.policy == "never", -len(node.links)))
     while waiting:
@@ -161,5 +161,5 @@ def _bridge(piece: Component[Node]) -> list[Node]:
         for other in node.links:
             if other not in came_from:
                 came_from[other] = node
-                step = _RELUCTANCE if other.policy == "never" else 1
+                step = _FORBIDDEN_WEIGHT if other.policy == "never" else 1
                 heapq.heappush(queue, (length + step, next(order), other))

@@ -37,7 +37,7 @@ def merge(plan: ChannelPlan, group: Group, into: Group) -> None:
     for user in list(group.users):
         plan.let_go(user, group)
     for flow in list(group.flows):
-        for user in flow.fans:
+        for user in flow.wanted_by:
             if user.wants[flow] is group:
                 plan.reassign(user, flow, into)
 
@@ -153,7 +153,7 @@ def _ways_to_shed_a_flow(plan: ChannelPlan, group: Group) -> Iterator[Move]:
     # First the flows that fit somewhere, and of those the ones nearest to what must go.
     flows.sort(key=lambda flow: (flow.rate > room, abs(flow.rate - excess)))
     for flow in flows[: 2 * _TRIES]:
-        shared = memberships(flow.fans)
+        shared = memberships(flow.wanted_by)
         near = [g for g, _ in shared.most_common() if g.rate + flow.rate <= limit]
         for host in dict.fromkeys(chain(flow.groups, near[:_TRIES], emptiest[:2])):
             if host is not group:
@@ -161,6 +161,6 @@ def _ways_to_shed_a_flow(plan: ChannelPlan, group: Group) -> Iterator[Move]:
 
 
 def _move_copy(plan: ChannelPlan, flow: Flow, group: Group, host: Group) -> None:
-    for user in flow.fans:
+    for user in flow.wanted_by:
         if user.wants[flow] is group:
             plan.reassign(user, flow, host)

@@ -41,7 +41,9 @@ def reconsider_flow(plan: ChannelPlan, flow: Flow, price_of_a_group: float) -> b
     """
     settings, rate = plan.settings, flow.rate
     only_reason = {
-        user: group for user in flow.fans if (group := user.wants[flow]) and user.groups[group] == 1
+        user: group
+        for user in flow.wanted_by
+        if (group := user.wants[flow]) and user.groups[group] == 1
     }
     leaving = Counter(only_reason.values())
     current = sum(
@@ -73,10 +75,10 @@ def _cheapest(
     price: float,
 ) -> Placement:
     """Price the flow as if it were in no group, and `only_reason` had left those it is in."""
-    settings, rate, fans = plan.settings, flow.rate, len(flow.fans)
+    settings, rate, fans = plan.settings, flow.rate, len(flow.wanted_by)
     sending, delivery = rate * settings.send_weight, settings.delivery_weight
     room = math.inf if settings.max_group_rate is None else settings.max_group_rate - rate
-    inside = memberships(flow.fans)
+    inside = memberships(flow.wanted_by)
     for group in islice(plan.groups, _UNRELATED_GROUPS):
         inside.setdefault(group, 0)
     least, home, joins, joining = math.inf, None, fans, delivery * rate + price
@@ -108,7 +110,7 @@ def _cheapest(
 def _alone(plan: ChannelPlan, flow: Flow, price: float) -> float:
     settings = plan.settings
     each_fan = settings.delivery_weight * flow.rate + price
-    return settings.send_weight * flow.rate + each_fan * len(flow.fans) + settings.group_cost
+    return settings.send_weight * flow.rate + each_fan * len(flow.wanted_by) + settings.group_cost
 
 
 def _with_copies(
@@ -121,7 +123,7 @@ def _with_copies(
     cost, home, joins, copies = single
     if not prices:
         return single
-    outside = [u for u in flow.fans if home not in u.groups or only_reason.get(u) is home]
+    outside = [u for u in flow.wanted_by if home not in u.groups or only_reason.get(u) is home]
     reached = memberships(outside)
     reached.subtract(only_reason[user] for user in outside if user in only_reason)
     while outside:
@@ -148,5 +150,5 @@ def memberships(users: Iterable[User]) -> Counter[Group]:
 def _apply(plan: ChannelPlan, flow: Flow, placement: Placement) -> None:
     home = placement.home or plan.spare_group()
     place = plan.reassign if flow.groups else plan.serve
-    for user in flow.fans:
+    for user in flow.wanted_by:
         place(user, flow, placement.copies.get(user, home))

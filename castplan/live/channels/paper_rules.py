@@ -16,7 +16,7 @@ Price = Callable[[Group, int], float]
 
 def single_group(plan: ChannelPlan, flow: Flow) -> None:
     """SGA: the one group where the flow, with the fans that must join, adds least."""
-    _serve_from_one_group(plan, flow, list(flow.fans))
+    _serve_from_one_group(plan, flow, list(flow.wanted_by))
 
 
 def fewest_copies(plan: ChannelPlan, flow: Flow) -> None:
@@ -68,8 +68,8 @@ def _serve_from_one_group(plan: ChannelPlan, flow: Flow, fans: list[User]) -> No
 
 
 def _copy_to_fans(plan: ChannelPlan, flow: Flow, price: Price) -> None:
-    waiting = [user for user in flow.fans if user.groups]
-    homeless = [user for user in flow.fans if not user.groups]
+    waiting = [user for user in flow.wanted_by if user.groups]
+    homeless = [user for user in flow.wanted_by if not user.groups]
     while waiting:
         best = _cheapest(Counter(group for user in waiting for group in user.groups), price)
         for user in waiting:

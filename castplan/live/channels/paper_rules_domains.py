@@ -79,7 +79,7 @@ def _domain(user: User, flows: list[Flow]) -> Group:
 
 def _most_similar(user: User, flows: list[Flow]) -> User:
     """By equation 1, among the users and the flows that touch this user's interests."""
-    shared = Counter(fan for flow in flows for fan in flow.fans if fan.groups)
+    shared = Counter(fan for flow in flows for fan in flow.wanted_by if fan.groups)
     flow_count = len({flow for other in (user, *shared) for flow in other.wants})
     distances = {other: _distance(user, other) for other in shared}
     farthest = max((d for d in distances.values() if d is not None), default=0.0) or 1.0

@@ -119,13 +119,20 @@ class ChannelPlan:
             self._next_number += 1
         return self.group_named(f"g{self._next_number}")
 
-    def forget_empty_groups(self) -> None:
+    def take_changed_users(self) -> dict[str, None]:
+        changed, self.changed_users = self.changed_users, {}
+        return changed
+
+    def take_changed_groups(self) -> list[Group]:
+        """Ends the revision: the groups that emptied in it are forgotten."""
+        changed, self.changed_groups = list(self.changed_groups), {}
         for group in self._vacated:
             del self.named[group.name]
             self._next_number = min(
                 self._next_number, group_number(group.name) or self._next_number
             )
         self._vacated = {}
+        return changed
 
     def serve(self, user: User, flow: Flow, group: Group) -> None:
         """Serve a preference that nothing serves."""
@@ -168,7 +175,7 @@ class ChannelPlan:
 
     def move_flow(self, flow: Flow, group: Group) -> None:
         """Serve all of a flow's fans from one group."""
-        for user in flow.fans:
+        for user in flow.wanted_by:
             self.reassign(user, flow, group)
 
     def assign(self, assignments: Assignments) -> None:

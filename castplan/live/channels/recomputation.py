@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import chain, repeat
 from typing import TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from castplan.live.channels.flow_rule import place_flow
-from castplan.live.channels.layer import ChannelLayer
 from castplan.live.channels.plan import Assignments
+from castplan.live.channels.planner import ChannelPlanner
 from castplan.live.channels.rollout import ChannelRollout
 from castplan.live.channels.user_rule import place_preference
 from castplan.live.graph_snapshot import GraphSnapshot
-from castplan.live.layer import Candidate, InvalidResultError
+from castplan.live.layer import Candidate, InvalidResultError, Proof, Result
 from castplan.live.undo import recording
 from castplan.solvers.arrays import Ints
+from castplan.solvers.budget import Budget
+from castplan.solvers.channels.catalog import METHODS
 from castplan.solvers.channels.problem import ChannelProblem, ChannelSolution, Places
 from castplan.solvers.method import DEFAULT_METHOD
 from castplan.state.interests import Flow, Group, User, flow_hash
@@ -27,10 +31,10 @@ Item = TypeVar("Item")
 class _Served:
     """The served preferences at one moment, as parallel arrays of numbers."""
 
-    def __init__(self, layer: ChannelLayer) -> None:
-        self.users = [user for user in layer.users.values() if user.groups]
-        self.flows = [flow for flow in layer.flows.values() if flow.groups]
-        self.groups = list(layer.plan.groups)
+    def __init__(self, planner: ChannelPlanner) -> None:
+        self.users = [user for user in planner.users.values() if user.groups]
+        self.flows = [flow for flow in planner.flows.values() if flow.groups]
+        self.groups = list(planner.plan.groups)
         wants = [user.wants for user in self.users]
         flow = _numbers(chain.from_iterable(wants), self.flows)
         group = _numbers(chain.from_iterable(map(dict.values, wants)), self.groups)
@@ -38,12 +42,24 @@ class _Served:
         self.user, self.flow, self.group = user[flow >= 0], flow[flow >= 0], group[flow >= 0]
 
 
+def search(method: str, problem: ChannelProblem, budget: Budget, rng: Generator) -> Result:
+    # Only the process that searches loads scipy.
+    from castplan.solvers.channels.relabel import match_labels
+
+    solution = METHODS[method](problem, budget, rng)
+    solution = replace(solution, served_by=match_labels(problem, solution.served_by))
+    return Result(solution, float(solution.bound))
+
+
 class ChannelRecomputation:
-    def __init__(self, layer: ChannelLayer, topology: Topology) -> None:
-        self._layer, settings = layer, layer.plan.settings
-        self._then = then = _Served(self._layer)
+    search = staticmethod(search)
+
+    def __init__(self, planner: ChannelPlanner) -> None:
+        topology = planner.topology
+        self._planner, settings = planner, planner.plan.settings
+        self._then = then = _Served(self._planner)
         self._before = Assignments()
-        self.version: object = self._layer.version
+        self._version = self._planner.version
         limits = [min(user.limit, settings.max_groups) for user in then.users]
         pins = _numbers((next(iter(f.groups)) if f.pin else None for f in then.flows), then.groups)
         is_default = settings.channel_method == DEFAULT_METHOD
@@ -64,19 +80,24 @@ class ChannelRecomputation:
             start=then.group,
         )
 
-    def try_result(self, result: ChannelSolution) -> Candidate:
-        layer, plan = self._layer, self._layer.plan
+    def try_result(self, result: Result) -> Candidate:
+        candidate = self._try(result.solution)
+        self._planner.proof = Proof(self._version, result.bound)
+        return candidate
+
+    def _try(self, result: ChannelSolution) -> Candidate:
+        planner, plan = self._planner, self._planner.plan
         live, size = plan.score, plan.memberships
         if len(result.served_by) != len(self._then.flow) or result.served_by.min() < 0:
             raise InvalidResultError
         changes = self._changes(result.served_by)
-        joined = {user: set(user.groups) for user in layer.users.values()} if changes else {}
+        joined = {user: set(user.groups) for user in planner.users.values()} if changes else {}
         with recording(plan) as self._before:
             plan.assign(changes)
             for (user, flow), group in changes.items():
                 if group is None and user.wants[flow] is None:
                     self._catch_up(user, flow)
-            layer.conform()
+            planner.conform()
         if not plan.settings.overlap and plan.extra_copies:
             self.undo()
             raise InvalidResultError
@@ -84,24 +105,24 @@ class ChannelRecomputation:
         return Candidate(live, plan.score, moves, size)
 
     def undo(self) -> None:
-        self._layer.plan.assign(self._before)
-        self._layer.note_misplaced(flow for _, flow in self._before)
+        self._planner.plan.assign(self._before)
+        self._planner.note_misplaced(flow for _, flow in self._before)
 
     def roll_out(self) -> None:
         target = {(user, flow): user.wants[flow] for user, flow in self._before}
         self.undo()
-        self._layer.rollout = ChannelRollout(self._layer.plan, target)
+        self._planner.rollout = ChannelRollout(self._planner.plan, target)
 
     def _catch_up(self, user: User, flow: Flow) -> None:
         if flow.groups:
-            place_preference(self._layer.plan, user, flow)
+            place_preference(self._planner.plan, user, flow)
         else:
-            place_flow(self._layer.plan, flow)
+            place_flow(self._planner.plan, flow)
 
     def _changes(self, solved: Ints) -> Assignments:
         """Where today's preferences go. None marks one that the solution says nothing about."""
-        then, plan = self._then, self._layer.plan
-        now = then if self.version == self._layer.version else _Served(self._layer)
+        then, plan = self._then, self._planner.plan
+        now = then if self._version == self._planner.version else _Served(self._planner)
         groups = [plan.group_named(group.name) for group in then.groups]
         groups += [plan.new_group() for _ in range(len(groups), int(solved.max()) + 1)]
         target = self._targets(now, solved)

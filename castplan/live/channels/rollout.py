@@ -110,7 +110,7 @@ class ChannelRollout:
     def _movers(self, step: Step) -> list[User]:
         """Who still has to move. Without overlap that is every fan, including new ones."""
         flow = step.flow
-        users = step.users if self._plan.settings.overlap else flow.fans
+        users = step.users if self._plan.settings.overlap else flow.wanted_by
         if flow.pin not in (None, step.group_name):
             return []
         return [u for u in users if (old := u.wants.get(flow)) and old.name != step.group_name]

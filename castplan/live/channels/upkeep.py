@@ -46,7 +46,7 @@ class Upkeep:
         """Count everything as just looked at."""
         self.flows_due, self.users_due = {}, {}
         for flow in self._flows.values():
-            flow.patience = patience(len(flow.fans))
+            flow.patience = patience(len(flow.wanted_by))
         for user in users:
             user.patience = patience(len(user.wants))
 
@@ -73,7 +73,7 @@ class Upkeep:
                 self._plan_lap()
                 continue
             flow = self._tour.pop()
-            work, cost = _LOOK_OVERHEAD + len(flow.fans), self._plan.cost
+            work, cost = _LOOK_OVERHEAD + len(flow.wanted_by), self._plan.cost
             self._look_at(flow)
             self._allowance -= work
             self._credit -= work
@@ -89,7 +89,7 @@ class Upkeep:
         self._credit -= len(self._flows) / 4
 
     def _look_at(self, flow: Flow) -> None:
-        flow.patience = patience(len(flow.fans))
+        flow.patience = patience(len(flow.wanted_by))
         if not flow.groups or flow.pin:
             return
         plan = self._plan
@@ -116,4 +116,4 @@ class Upkeep:
 
 def _waste(flow: Flow) -> float:
     """What it costs to deliver the flow to those who do not want it."""
-    return flow.rate * (sum(len(group.users) for group in flow.groups) - len(flow.fans))
+    return flow.rate * (sum(len(group.users) for group in flow.groups) - len(flow.wanted_by))

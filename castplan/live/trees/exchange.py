@@ -7,9 +7,9 @@ import math
 from itertools import islice, pairwise
 
 from castplan.live.trees.connect import connect
+from castplan.live.trees.context import RepairContext
 from castplan.live.trees.load import has_room
 from castplan.live.trees.paths import cheapest_path
-from castplan.live.trees.workshop import Workshop
 from castplan.state.topology import Node
 from castplan.state.tree import Tree, Vertex, below
 
@@ -20,7 +20,9 @@ _RELIEF_VERTICES = 2000
 _CHANGES_PER_VISIT = 3
 
 
-def replace_key_path(shop: Workshop, tree: Tree, vertex: Vertex, relief: bool = False) -> None:
+def replace_key_path(
+    context: RepairContext, tree: Tree, vertex: Vertex, relief: bool = False
+) -> None:
     """Look for a cheaper way than the key path above `vertex`; for `relief`, any with room."""
     while not vertex.is_terminal and len(vertex.children) == 1:
         (vertex,) = vertex.children
@@ -49,7 +51,7 @@ def replace_key_path(shop: Workshop, tree: Tree, vertex: Vertex, relief: bool = 
         is_above.update(dict.fromkeys(walked, above))
         return above
 
-    on_backbone = shop.settings.trees_on_backbone
+    on_backbone = context.settings.trees_on_backbone
     origins = [v.node for v in lower[:limit] if not on_backbone or v.node.is_relay or v is vertex]
     path = cheapest_path(
         tree,
@@ -62,23 +64,23 @@ def replace_key_path(shop: Workshop, tree: Tree, vertex: Vertex, relief: bool = 
         most_steps=limit + (_RELIEF_VERTICES if relief else _NEARBY_STEPS),
     )
     if path:
-        _swap(shop, tree, vertex, path, checked=relief)
+        _swap(context, tree, vertex, path, checked=relief)
 
 
-def try_around(shop: Workshop, tree: Tree, node: Node) -> None:
+def try_around(context: RepairContext, tree: Tree, node: Node) -> None:
     """A vertex that is new to the tree, or a node beside it, may be a better hub for others."""
     vertices = tree.vertices
     if node in vertices:
         for hub in [node, *(other for other in node.links if other not in vertices)]:
-            if hub.is_relay or not shop.settings.trees_on_backbone:
-                _try_hub(shop, tree, hub)
+            if hub.is_relay or not context.settings.trees_on_backbone:
+                _try_hub(context, tree, hub)
 
 
-def try_again(shop: Workshop, tree: Tree, vertex: Vertex) -> None:
+def try_again(context: RepairContext, tree: Tree, vertex: Vertex) -> None:
     """Look for a better way to serve what hangs from this vertex, if it is still in the tree."""
     if tree.vertices.get(vertex.node) is vertex:
         is_fork = not vertex.is_terminal and len(vertex.children) > 1
-        (_try_without_fork if is_fork else replace_key_path)(shop, tree, vertex)
+        (_try_without_fork if is_fork else replace_key_path)(context, tree, vertex)
 
 
 def next_on_tour(tree: Tree, changes: int) -> list[Vertex]:
@@ -99,21 +101,21 @@ def _promise(vertex: Vertex) -> tuple[bool, int]:
     return bool(parent and not (vertex.is_terminal and parent.is_terminal)), vertex.exact_cost
 
 
-def _try_without_fork(shop: Workshop, tree: Tree, fork: Vertex) -> None:
+def _try_without_fork(context: RepairContext, tree: Tree, fork: Vertex) -> None:
     """Remove a fork that is no terminal, with its key paths, and join the pieces afresh."""
     large = sum(len(below(child, _NEARBY_VERTICES)) > _NEARBY_VERTICES for child in fork.children)
     # Joining lists all pieces but the largest, so there may be only one large one below.
     if large < 2:
-        with shop.only_if_better(tree):
+        with context.only_if_better(tree):
             for vertex in [fork, *fork.children]:
                 tree.cut(vertex)
             tree.prune()
-            connect(tree, shop.topology, shop.settings.trees_on_backbone)
+            connect(tree, context.topology, context.settings.trees_on_backbone)
 
 
-def try_link(shop: Workshop, tree: Tree, a: Node, b: Node) -> None:
+def try_link(context: RepairContext, tree: Tree, a: Node, b: Node) -> None:
     """Try a new or cheaper link, reaching it from the tree where an end is outside."""
-    on_backbone = shop.settings.trees_on_backbone
+    on_backbone = context.settings.trees_on_backbone
     halves: list[list[Node]] = []
     for end in a, b:
         half: list[Node] | None = [end]
@@ -130,10 +132,10 @@ def try_link(shop: Workshop, tree: Tree, a: Node, b: Node) -> None:
         halves.append(half)
     path = halves[0] + halves[1][::-1]
     if len(set(path)) == len(path):
-        _shortcut(shop, tree, path)
+        _shortcut(context, tree, path)
 
 
-def _try_hub(shop: Workshop, tree: Tree, hub: Node) -> None:
+def _try_hub(context: RepairContext, tree: Tree, hub: Node) -> None:
     vertices = tree.vertices
     star = {
         vertices[other]: link.setup_cost + link.cost
@@ -151,13 +153,13 @@ def _try_hub(shop: Workshop, tree: Tree, hub: Node) -> None:
     if hub in vertices:
         for other in nearest, *others:
             if other is not hub and other in vertices and hub in vertices:
-                _shortcut(shop, tree, [hub, other])
-    elif nearest.is_relay or not shop.settings.trees_on_backbone:
-        with shop.only_if_better(tree):
+                _shortcut(context, tree, [hub, other])
+    elif nearest.is_relay or not context.settings.trees_on_backbone:
+        with context.only_if_better(tree):
             tree.graft([nearest, hub])
             for other in others:
                 if other in vertices and hub in vertices:
-                    _shortcut(shop, tree, [hub, other])
+                    _shortcut(context, tree, [hub, other])
             tree.loose.append(tree.vertex(hub))
 
 
@@ -201,12 +203,12 @@ def _gain_of_star(star: dict[Vertex, float]) -> float:
     return gain
 
 
-def _shortcut(shop: Workshop, tree: Tree, path: list[Node]) -> None:
+def _shortcut(context: RepairContext, tree: Tree, path: list[Node]) -> None:
     """Add a path between two vertices, and drop the heaviest key path of the cycle if heavier."""
     a, b = tree.vertices[path[0]], tree.vertices[path[-1]]
     if len(path) == 2 and (a.parent is b or b.parent is a):
         return
-    if shop.settings.trees_on_backbone and not all(node.is_relay for node in path):
+    if context.settings.trees_on_backbone and not all(node.is_relay for node in path):
         return
     weight = 0.0
     for here, there in pairwise(path):
@@ -227,7 +229,7 @@ def _shortcut(shop: Workshop, tree: Tree, path: list[Node]) -> None:
                 length, lowest = 0.0, parent
             vertex = parent
     if cut:
-        _swap(shop, tree, cut, path[::-1] if cut_side is a else path)
+        _swap(context, tree, cut, path[::-1] if cut_side is a else path)
 
 
 def _common_ancestor(a: Vertex, b: Vertex) -> Vertex | None:
@@ -243,7 +245,9 @@ def _common_ancestor(a: Vertex, b: Vertex) -> Vertex | None:
     return None
 
 
-def _swap(shop: Workshop, tree: Tree, cut: Vertex, path: list[Node], checked: bool = False) -> None:
+def _swap(
+    context: RepairContext, tree: Tree, cut: Vertex, path: list[Node], checked: bool = False
+) -> None:
     """Cut a subtree off and hang it back by `path`, which ends inside it."""
 
     def change() -> None:
@@ -253,8 +257,8 @@ def _swap(shop: Workshop, tree: Tree, cut: Vertex, path: list[Node], checked: bo
         tree.prune()
 
     # Without these, the weights that the search compared are the true change in cost.
-    if checked or tree.part_time or tree.capped or shop.settings.max_delay is not None:
-        with shop.only_if_better(tree):
+    if checked or tree.part_time or tree.capped or context.settings.max_delay is not None:
+        with context.only_if_better(tree):
             change()
     else:
         change()

@@ -3,31 +3,42 @@
 import math
 
 import numpy as np
+from numpy.random import Generator
 
 from castplan.live.graph_snapshot import GraphSnapshot
-from castplan.live.layer import Candidate, InvalidResultError
-from castplan.live.trees.layer import TreeLayer
+from castplan.live.layer import Candidate, InvalidResultError, Proof, Result
+from castplan.live.trees.planner import TreePlanner
 from castplan.live.trees.rollout import TreeRollout, branches, links_changed
 from castplan.live.undo import recording
 from castplan.solvers.arrays import Ints
+from castplan.solvers.budget import Budget
 from castplan.solvers.method import DEFAULT_METHOD
+from castplan.solvers.trees.catalog import METHODS
 from castplan.solvers.trees.problem import Demand, TreeProblem, TreeSolution
 from castplan.state.exact import to_float
-from castplan.state.topology import Node, Topology
+from castplan.state.topology import Node
 from castplan.state.tree import Parents, Tree, Vertex, below
 
 
+def search(method: str, problem: TreeProblem, budget: Budget, rng: Generator) -> Result:
+    solution = METHODS[method](problem, budget, rng)
+    return Result(solution, float(sum(solution.bounds)))
+
+
 class TreeRecomputation:
-    def __init__(self, layer: TreeLayer, topology: Topology) -> None:
-        self._layer, settings = layer, layer.shop.settings
+    search = staticmethod(search)
+
+    def __init__(self, planner: TreePlanner) -> None:
+        topology = planner.context.topology
+        self._planner, settings = planner, planner.context.settings
         self._snapshot = snapshot = GraphSnapshot(topology)
         pieces = [
-            (t, root) for t in self._layer.trees.values() for root in t.roots if root.children
+            (t, root) for t in self._planner.trees.values() for root in t.roots if root.children
         ]
         self._trees = [tree for tree, _ in pieces]
         self._before: dict[Tree, Parents] = {}
         self._gains: dict[Tree, float] = {}
-        self.version: object = self._layer.version
+        self._version = self._planner.version
         links, on_backbone = snapshot.links, settings.trees_on_backbone
         self.problem = TreeProblem(
             snapshot.graph,
@@ -44,25 +55,30 @@ class TreeRecomputation:
             else None,
         )
 
-    def try_result(self, result: TreeSolution) -> Candidate:
-        layer, live = self._layer, self._layer.score
+    def try_result(self, result: Result) -> Candidate:
+        candidate = self._try(result.solution)
+        self._planner.proof = Proof(self._version, result.bound)
+        return candidate
+
+    def _try(self, result: TreeSolution) -> Candidate:
+        planner, live = self._planner, self._planner.score
         for tree, parents in self._changed_trees(result).items():
             self._gains[tree] = to_float(tree.exact_cost)
             with recording(tree) as self._before[tree]:
                 self._replace(tree, parents)
             self._gains[tree] -= to_float(tree.exact_cost)
-        if layer.shop.settings.tree_method == DEFAULT_METHOD:
+        if planner.context.settings.tree_method == DEFAULT_METHOD:
             for tree in [tree for tree, gain in self._gains.items() if gain <= 0]:
                 self._undo_unless_needed(tree)
         moves = sum(links_changed(tree, before) for tree, before in self._before.items())
-        size = sum(len(tree.vertices) - len(tree.roots) for tree in layer.trees.values())
-        return Candidate(live, layer.score, moves, size)
+        size = sum(len(tree.vertices) - len(tree.roots) for tree in planner.trees.values())
+        return Candidate(live, planner.score, moves, size)
 
     def undo(self) -> None:
         for tree, before in self._before.items():
             tree.set_parents(before)
-            self._layer.recount(tree)
-        self._layer.shop.newly_overloaded.clear()
+            self._planner.recount(tree)
+        self._planner.context.newly_overloaded.clear()
 
     def roll_out(self) -> None:
         def gain_per_move(tree: Tree) -> float:
@@ -70,7 +86,7 @@ class TreeRecomputation:
 
         targets = [(t, branches(t)) for t in sorted(self._before, key=gain_per_move, reverse=True)]
         self.undo()
-        self._layer.rollout = TreeRollout(self._layer, targets)
+        self._planner.rollout = TreeRollout(self._planner, targets)
 
     def _demand(self, tree: Tree, root: Vertex) -> Demand:
         index, vertices = self._snapshot.index, below(root)
@@ -93,7 +109,7 @@ class TreeRecomputation:
         changed: dict[Tree, Parents] = {
             tree: {}
             for tree, demand, links in pieces
-            if self._layer.trees.get(tree.name) is tree
+            if self._planner.trees.get(tree.name) is tree
             and (demand.start is None or set(links.tolist()) != set(demand.start.tolist()))
         }
         for tree, demand, links in pieces:
@@ -129,18 +145,18 @@ class TreeRecomputation:
             if wanted[vertex.node] is (vertex.parent and vertex.parent.node):
                 del wanted[vertex.node]
         tree.set_parents(wanted)
-        if self._layer.shop.settings.trees_on_backbone:
-            self._layer.unhook_non_relays(tree, tree.vertices.values())
-        self._layer.mend(tree)
+        if self._planner.context.settings.trees_on_backbone:
+            self._planner.unhook_non_relays(tree, tree.vertices.values())
+        self._planner.mend(tree)
 
     def _undo_unless_needed(self, tree: Tree) -> None:
         """A tree that is no cheaper stays as it was, unless it helps with delay or capacity."""
-        layer, score = self._layer, self._layer.score
+        planner, score = self._planner, self._planner.score
         with recording(tree) as recomputed:
             tree.set_parents(self._before[tree])
-        layer.recount(tree)
-        if score.beats(layer.score):
+        planner.recount(tree)
+        if score.beats(planner.score):
             tree.set_parents(recomputed)
-            layer.recount(tree)
+            planner.recount(tree)
         else:
             del self._before[tree]

@@ -10,7 +10,7 @@ from collections import deque
 from itertools import pairwise
 from typing import Protocol
 
-from castplan.live.trees.workshop import Workshop
+from castplan.live.trees.context import RepairContext
 from castplan.live.undo import recording
 from castplan.state.topology import Node
 from castplan.state.tree import Parents, Tree, below
@@ -19,9 +19,9 @@ Branch = list[Node]
 
 
 class TreeKeeper(Protocol):
-    """What a rollout needs of the tree layer."""
+    """What a rollout needs of the tree planner."""
 
-    shop: Workshop
+    context: RepairContext
 
     def mend(self, tree: Tree) -> None: ...
 
@@ -51,14 +51,14 @@ def links_changed(tree: Tree, before: Parents) -> int:
 
 
 class TreeRollout:
-    def __init__(self, layer: TreeKeeper, targets: list[tuple[Tree, list[Branch]]]) -> None:
-        self._layer = layer
+    def __init__(self, planner: TreeKeeper, targets: list[tuple[Tree, list[Branch]]]) -> None:
+        self._planner = planner
         self._steps = deque((tree, path) for tree, paths in targets for path in paths)
 
     def advance(self) -> bool:
         """Spend one revision's moves. True when there is nothing left to do."""
-        layer, moves = self._layer, 0
-        most = layer.shop.settings.max_moves or 1
+        planner, moves = self._planner, 0
+        most = planner.context.settings.max_moves or 1
         while self._steps and moves < most:
             tree, path = self._steps[0]
             if self._fits(tree, path):
@@ -66,11 +66,11 @@ class TreeRollout:
                     tree.graft(path)
                     tree.prune()
                     if before:
-                        layer.mend(tree)
+                        planner.mend(tree)
                 needed = links_changed(tree, before)
                 if moves and moves + needed > most:
                     tree.set_parents(before)
-                    layer.recount(tree)
+                    planner.recount(tree)
                     break
                 moves += needed
             self._steps.popleft()
@@ -81,7 +81,7 @@ class TreeRollout:
         start, end = tree.vertices.get(path[0]), tree.vertices.get(path[-1])
         if not start or not end or not all(b in a.links for a, b in pairwise(path)):
             return False
-        if self._layer.shop.settings.trees_on_backbone:
+        if self._planner.context.settings.trees_on_backbone:
             is_bare_root = not start.parent and all(c.node is path[1] for c in start.children)
             if not all(n.is_relay for n in path[is_bare_root:-1]) or not (
                 start.node.is_relay or path[1].is_relay

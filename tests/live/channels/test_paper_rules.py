@@ -35,7 +35,7 @@ class World:
 
     def want(self, user, flow):
         user, flow = self.user(user), self.flow(flow)
-        user.wants[flow] = flow.fans[user] = None
+        user.wants[flow] = flow.wanted_by[user] = None
         return user, flow
 
     def add_flow(self, rule, fans):

@@ -13,7 +13,7 @@ from castplan.state.topology import Ends, Topology
 from castplan.state.tree import Tree, TreeIndex
 
 
-class Workshop:
+class RepairContext:
     def __init__(self, settings: Settings, topology: Topology) -> None:
         self.settings = settings
         self.topology = topology

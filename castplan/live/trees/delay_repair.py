@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from itertools import islice
 
 from castplan.live.trees.connect import connect
+from castplan.live.trees.context import RepairContext
 from castplan.live.trees.paths import CameFrom, by_delay, trace
 from castplan.live.trees.timing import TOLERANCE
-from castplan.live.trees.workshop import Workshop
 from castplan.state.topology import Node
 from castplan.state.tree import Tree
 
@@ -17,9 +17,9 @@ _MOST_SOURCES = 8
 _SMALL_TREE = 24
 
 
-class Hurry:
-    def __init__(self, shop: Workshop) -> None:
-        self._shop = shop
+class DelayRepair:
+    def __init__(self, context: RepairContext) -> None:
+        self._shop = context
         self._in_time: dict[Node, CameFrom] = {}
 
     def forget_paths(self) -> None:
