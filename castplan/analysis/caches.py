@@ -66,7 +66,7 @@ class Stream:
 
     @property
     def rate(self) -> float:
-        return math.fsum(flow.rate for flow in self.flows)
+        return math.fsum(flow.rate / len(flow.sources) for flow in self.flows)
 
 
 def streams_of(network: Network) -> list[Stream]:
@@ -75,8 +75,8 @@ def streams_of(network: Network) -> list[Stream]:
     for group in network.channels.plan.groups:
         by_source: dict[Node, list[Flow]] = {}
         for flow in group.flows:
-            if flow.source:
-                by_source.setdefault(flow.source, []).append(flow)
+            for source in flow.sources:
+                by_source.setdefault(source, []).append(flow)
         nodes = dict.fromkeys(user.node for user in group.users if user.node)
         for source, flows in by_source.items():
             if destinations := [node for node in nodes if node is not source]:

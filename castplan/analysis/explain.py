@@ -71,13 +71,14 @@ def _flow(network: Network, name: str, limit: int) -> Answer | None:
     paths = [
         path
         for group in flow.groups
-        if flow.source and (tree := network.trees.trees[group.name])
-        for path in paths_from(tree, flow.source, tree.receivers)
+        if (tree := network.trees.trees[group.name])
+        for source in flow.sources
+        for path in paths_from(tree, source, tree.receivers)
     ]
     facts = {
         "exists": flow.exists,
         "rate": flow.rate if flow.exists else None,
-        "source": flow.source and flow.source.name,
+        **_sources(flow),
         "pinned_group": flow.pin,
         "wanted_by": len(flow.wanted_by),
     }
@@ -88,12 +89,18 @@ def _flow(network: Network, name: str, limit: int) -> Answer | None:
     }
 
 
+def _sources(flow: Flow) -> Row:
+    names = [node.name for node in flow.sources]
+    return {"source": names[0] if len(names) == 1 else None} | (
+        {"sources": names} if len(names) > 1 else {}
+    )
+
+
 def _group(network: Network, name: str, limit: int) -> Answer | None:
     if (group := network.channels.plan.named.get(name)) is None:
         return None
     flows = [
-        {"flow": flow.name, "rate": flow.rate, "source": flow.source and flow.source.name}
-        | _audience(flow, group)
+        {"flow": flow.name, "rate": flow.rate, **_sources(flow)} | _audience(flow, group)
         for flow in group.flows
     ]
     users = [

@@ -1,10 +1,10 @@
 """Refuses an event that would take a network beyond `limits`. Removals are always admitted."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from castplan.handlers import events, limits
-from castplan.handlers.apply import position_after
+from castplan.handlers.apply import position_after, sources_in
 from castplan.handlers.errors import RejectedError
 from castplan.live.network import Network
 from castplan.state.records import listed_size
@@ -26,12 +26,12 @@ def _room_for_preferences(network: Network, field: str, count: int) -> None:
         raise _refuse(field, limits.PREFERENCES, "preferences")
 
 
-def _room_for_node(network: Network, field: str, name: str | None) -> None:
+def _room_for_nodes(network: Network, field: str, names: Iterable[str | None]) -> None:
     topology = network.topology
-    if name is not None and name not in topology.known:
-        if len(topology.known) >= limits.NODES:
+    if new := {name for name in names if name is not None and name not in topology.known}:
+        if len(topology.known) + len(new) > limits.NODES:
             raise _refuse(field, limits.NODES, "nodes")
-        if topology.id_bytes + listed_size(name) > limits.ID_BYTES:
+        if topology.id_bytes + sum(map(listed_size, new)) > limits.ID_BYTES:
             raise _refuse(field, limits.ID_BYTES, "bytes of node ids")
 
 
@@ -48,7 +48,7 @@ def _flow_added(network: Network, event: events.FlowAdded) -> None:
         raise _refuse("flow", limits.ID_BYTES, "bytes of flow ids")
     _room("users", channels.users, users, limits.USERS, "users")
     _room_for_preferences(network, "users", len(users))
-    _room_for_node(network, "source", event.get("source"))
+    _room_for_nodes(network, "sources" if "sources" in event else "source", sources_in(event) or ())
 
 
 def _user_added(network: Network, event: events.UserAdded) -> None:
@@ -57,7 +57,7 @@ def _user_added(network: Network, event: events.UserAdded) -> None:
     _room("flows", channels.flows, flows, limits.FLOWS, "flows")
     user = channels.users.get(event["user"])
     _room_for_preferences(network, "flows", len(flows) - (len(user.wants) if user else 0))
-    _room_for_node(network, "node", event.get("node"))
+    _room_for_nodes(network, "node", [event.get("node")])
 
 
 def _preference_added(network: Network, event: events.PreferenceAdded) -> None:
@@ -71,7 +71,7 @@ def _preference_added(network: Network, event: events.PreferenceAdded) -> None:
 
 def _node_placed(network: Network, event: Any) -> None:
     topology, count = network.topology, len(event.get("links", ()))
-    _room_for_node(network, "node", event["node"])
+    _room_for_nodes(network, "node", [event["node"]])
     if topology.link_count + count + len(topology.nodes) > limits.LINKS:
         point, node = position_after(network, event), topology.nodes.get(event["node"])
         if point:

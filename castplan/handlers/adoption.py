@@ -58,7 +58,7 @@ def finish(job: Job, result: Result, regardless: bool) -> Measurement:
     """With `regardless`, any gain is adopted at once, whatever the operator's budget."""
     network, name, snapshot = job.network, job.task.layer, job.snapshot
     layer, settings = network.layers[name], network.settings
-    if settings != job.settings or layer.is_rolling_out:
+    if not settings.poses_the_same_problem(job.settings) or layer.is_rolling_out:
         return Measurement(network.name, name, "stale", network.event_count)
     try:
         candidate = snapshot.try_result(result)

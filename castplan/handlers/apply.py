@@ -3,9 +3,9 @@
 A handler checks everything before it changes anything, so a rejected event leaves no trace.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, cast
 
 from castplan.handlers import events
 from castplan.handlers.errors import RejectedError
@@ -13,28 +13,34 @@ from castplan.handlers.spelling import quoted
 from castplan.live.choices import CHOICES
 from castplan.live.network import Network
 from castplan.state.addresses import AddressPool
+from castplan.state.interests import Flow, FlowFields
 from castplan.state.settings import Settings
+from castplan.state.spatial import Degrees, Point
 from castplan.state.topology import DEFAULT_LINK, Link, Node
 
 _LINK_FIELDS = [field.name for field in fields(Link)]
+_NO_FLOW = Flow("")
 _SETTINGS = [field.name for field in fields(Settings)]
 
 
 def flow_added(network: Network, event: events.FlowAdded) -> None:
-    flow = network.channels.flows.get(event["flow"])
-    if flow and flow.exists:
-        rate, source, pin = flow.rate, flow.source.name if flow.source else None, flow.pin
-    elif "rate" in event:
-        rate, source, pin = 0.0, None, None
-    else:
-        raise RejectedError("rate: is required for a new flow")
-    network.channels.set_flow(
-        event["flow"],
-        event.get("rate", rate),
-        event.get("source", source),
-        event.get("group", pin),
-        event.get("users", ()),
+    channels, name = network.channels, event["flow"]
+    flow = channels.flows.get(name)
+    if not (flow and flow.exists):
+        if "rate" not in event:
+            raise RejectedError("rate: is required for a new flow")
+        flow = _NO_FLOW
+    sources = sources_in(event)
+    fields = FlowFields(
+        event.get("rate", flow.rate),
+        [node.name for node in flow.sources] if sources is None else sources,
+        event.get("group", flow.pin),
+        event.get("plane", flow.plane),
+        event.get("max_delay", flow.max_delay),
     )
+    channels.set_flow(name, fields, event.get("users", ()))
+    if "current_groups" in event:
+        channels.set_current_groups(channels.flows[name], event["current_groups"])
 
 
 def flow_removed(network: Network, event: events.FlowRemoved) -> None:
@@ -45,7 +51,11 @@ def user_added(network: Network, event: events.UserAdded) -> None:
     channels = network.channels
     user = channels.user(event["user"])
     node = event.get("node", user.node.name if user.node else None)
-    channels.locate(user, node, event.get("activity", user.activity))
+    channels.locate(
+        user, node, event.get("activity", user.activity), event.get("max_delay", user.max_delay)
+    )
+    if "max_rate" in event:
+        channels.set_max_rate(user, event["max_rate"])
     if "max_groups_per_user" in event:
         channels.set_limit(user, event["max_groups_per_user"])
     if "flows" in event:
@@ -85,7 +95,10 @@ def node_joined(network: Network, event: events.NodeJoined) -> None:
 
 
 def node_moved(network: Network, event: events.NodeMoved) -> None:
-    network.topology.place(_present(network, event["node"], "node"), (event["x"], event["y"]))
+    node, point = _present(network, event["node"], "node"), position_after(network, event)
+    if point is None:
+        raise RejectedError("x: is required, unless lat and lon are given")
+    network.topology.place(node, point)
 
 
 def node_left(network: Network, event: events.NodeLeft) -> None:
@@ -178,20 +191,35 @@ def check_settings(settings: Settings) -> None:
             )
 
 
-def position_after(
-    network: Network, event: events.NodeJoined | events.NodeMoved
-) -> tuple[float, float] | None:
-    """Where the event puts its node, or None if it does not say."""
-    x, y = event.get("x"), event.get("y")
-    if x is None and y is None:
+def sources_in(event: events.FlowAdded) -> list[str] | None:
+    """The flow's source nodes, or None if the event does not say."""
+    source, sources = event.get("source"), event.get("sources")
+    if source and sources:
+        raise RejectedError("sources: give it or source, not both")
+    if source:
+        return [source]
+    return list(dict.fromkeys(sources or ())) if "source" in event or "sources" in event else None
+
+
+def position_after(network: Network, event: Mapping[str, Any]) -> Point | None:
+    """Where the event puts its node, or None if it does not say. `x` and `y` come first."""
+    in_degrees = "x" not in event and "y" not in event
+    names = ("lon", "lat") if in_degrees else ("x", "y")
+    given = [event.get(name) for name in names]
+    if given == [None, None]:
         return None
-    node = network.topology.nodes.get(event["node"])
-    old_x, old_y = node.position if node and node.position else (None, None)
-    x, y = old_x if x is None else x, old_y if y is None else y
-    if x is None or y is None:
-        missing, given = ("x", "y") if x is None else ("y", "x")
-        raise RejectedError(f"{missing}: is required with {given}, as the node has no position yet")
-    return x, y
+    if None in given:
+        missing, node = given.index(None), network.topology.nodes.get(event["node"])
+        if event["type"] == "node_moved":
+            raise RejectedError(f"{names[missing]}: is required")
+        if not (node and node.position and isinstance(node.position, Degrees) == in_degrees):
+            raise RejectedError(
+                f"{names[missing]}: is required with {names[1 - missing]},"
+                " as the node has no position yet"
+            )
+        given[missing] = node.position[missing]
+    first, second = cast(list[float], given)
+    return Degrees(first, second) if in_degrees else (first, second)
 
 
 def _present(network: Network, name: str, field: str) -> Node:

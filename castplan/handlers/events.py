@@ -15,11 +15,15 @@ from castplan.handlers.fields import (
     Flag,
     Fraction,
     GroupName,
+    GroupNames,
     Id,
     Ids,
+    Latitude,
+    Longitude,
     NetworkName,
     OneOf,
     Pool,
+    Weight,
 )
 from castplan.live.choices import CHOICES
 
@@ -37,8 +41,12 @@ class FlowAdded(_Addressed, total=False):
     flow: Required[Id]
     rate: Amount
     source: Id | None
+    sources: Ids | None
     users: Ids
     group: GroupName | None
+    current_groups: GroupNames
+    plane: Id | None
+    max_delay: Amount | None
 
 
 class FlowRemoved(_Addressed):
@@ -57,6 +65,8 @@ class UserAdded(_Addressed, total=False):
     node: Id | None
     activity: Activity
     max_groups_per_user: Count | None
+    max_delay: Amount | None
+    max_rate: Amount | None
 
 
 class UserRemoved(_Addressed):
@@ -102,17 +112,21 @@ class NodeJoined(_Addressed, total=False):
     node: Required[Id]
     x: Coordinate
     y: Coordinate
+    lat: Latitude | None
+    lon: Longitude | None
     links: Annotated[list[LinkTo], Field(max_length=limits.LIST_LENGTH, fail_fast=True)]
     relay: Annotated[str, OneOf(("auto", "always", "never"))]
 
 
-class NodeMoved(_Addressed):
-    """Move a node that is there."""
+class NodeMoved(_Addressed, total=False):
+    """Move a node that is there, to `x` and `y` or to `lat` and `lon`."""
 
-    type: Literal["node_moved"]
-    node: Id
+    type: Required[Literal["node_moved"]]
+    node: Required[Id]
     x: Coordinate
     y: Coordinate
+    lat: Latitude | None
+    lon: Longitude | None
 
 
 class NodeLeft(_Addressed):
@@ -170,6 +184,12 @@ class NetworkConfigured(_Addressed, total=False):
     tree_method: Annotated[str, OneOf(CHOICES["tree_method"])]
     tree_rule: Annotated[str, OneOf(CHOICES["tree_rule"])]
     backbone_method: Annotated[str, OneOf(CHOICES["backbone_method"])]
+    link_weight: Weight
+    duplex: Flag
+    routes: Flag
+    frozen: Flag
+    damping: Flag
+    approval: Flag
 
 
 class RecomputeRequested(_Addressed):

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from annotated_types import GroupedMetadata
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -46,6 +46,16 @@ def _flag(value: object) -> object:
     return value
 
 
+def _weight(value: object) -> object:
+    if isinstance(value, str) and not _DECIMAL.fullmatch(value):
+        if fold(value) != "auto":
+            raise ValueError('must be a number or "auto"')
+        return "auto"
+    if (number := _number(value)) < 0:
+        raise ValueError("must be at least 0")
+    return number
+
+
 def _network(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,64}", name):
         raise ValueError("must be 1 to 64 of A-Z, a-z, 0-9, '.', '_' and '-'")
@@ -85,8 +95,12 @@ NetworkName = Annotated[
     BeforeValidator(_text),
 ]
 GroupName = Annotated[Id, AfterValidator(_group)]
+GroupNames = Annotated[list[GroupName], Field(max_length=limits.GROUPS, fail_fast=True)]
 Coordinate = Annotated[float, BeforeValidator(_number)]
 Amount = Annotated[float, Field(ge=0), BeforeValidator(_number)]
+Weight = Annotated[Annotated[float, Field(ge=0)] | Literal["auto"], BeforeValidator(_weight)]
+Latitude = Annotated[float, Field(ge=-90, le=90), BeforeValidator(_number)]
+Longitude = Annotated[float, Field(ge=-180, le=360), BeforeValidator(_number)]
 Activity = Annotated[float, Field(gt=0, le=1), BeforeValidator(_number)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]

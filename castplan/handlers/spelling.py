@@ -6,6 +6,8 @@ from collections.abc import Iterable
 # One letter away from one of our fields, yet common in other people's events.
 _ORDINARY_WORDS = frozenset(
     {"code", "date", "host", "late", "lines", "mode", "note", "post", "relay", "delay", "slow"}
+    | {"approved", "approver", "dumping", "mapping", "maxdate", "place", "plan", "planet"}
+    | {"resources", "route", "router", "routers", "sampling", "stamping"}
 )
 
 

@@ -9,6 +9,7 @@ from castplan.live.backbone.planner import BackbonePlanner
 from castplan.live.channels.layer import ChannelLayer
 from castplan.live.channels.planner import ChannelPlanner
 from castplan.live.layer import Layer
+from castplan.live.moves import MoveBudget
 from castplan.live.publisher import Moves, PlanChanges, Publisher
 from castplan.live.subscriptions import Subscriptions
 from castplan.live.trees.layer import TreeLayer
@@ -64,9 +65,10 @@ class Network:
         changes = self.topology.take_changes()
         self.backbone.settle(changes)
         relay_changes = self.backbone.relays.take_changes()
-        self.channels.settle(events)
+        budget = MoveBudget.of(self.settings)
+        self.channels.settle(events, budget)
         self.subscriptions.pass_on()
-        self.trees.settle(changes, relay_changes)
+        self.trees.settle(changes, relay_changes, budget)
         moves = self.publish(relay_changes)
         self.revision += 1
         summary = self.summary()

@@ -62,8 +62,8 @@ def _load_channels(network: Network, groups: Values, users: Values) -> None:
     network.subscriptions.pass_on()
     # The stored trees also reach the source of a copy that turns out to serve nobody.
     for name, record in groups.items():
-        sources = (planner.flows[flow].source for flow in record["flows"])
-        network.trees.set_group(name, plan.named[name].rate, dict.fromkeys(filter(None, sources)))
+        sources = (node for flow in record["flows"] for node in planner.flows[flow].sources)
+        network.trees.set_group(name, plan.named[name].rate, dict.fromkeys(sources))
 
 
 def _serve(plan: ChannelPlan, user: User, carriers: dict[str, list[Group]]) -> list[Choice]:

@@ -43,7 +43,7 @@ class Subscriptions:
                 self._groups_before.setdefault(name, old.groups)
                 self._resubscribe(old, new)
         for group in plan.changed_groups:
-            sources = {flow.source: None for flow in group.flows if flow.source}
+            sources = {node: None for flow in group.flows for node in flow.sources}
             self._trees.set_group(group.name, group.rate, sources)
 
     def take_changes(self) -> dict[str, tuple[list[str], list[str]]]:

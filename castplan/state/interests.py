@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 import sys
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from castplan.state.topology import Node
 
@@ -25,8 +27,13 @@ class Flow:
     exists: bool = False
     rate: float = 0.0
     exact_rate: int = 0
-    source: Node | None = None
+    sources: tuple[Node, ...] = ()
+    """Each sends an equal share of the rate."""
     pin: str | None = None
+    current_groups: tuple[str, ...] = ()
+    """Where the operator says it is today. Forgotten once it has been put there."""
+    plane: str | None = None
+    max_delay: float | None = None
     wanted_by: dict[User, None] = field(default_factory=dict)
     groups: dict[Group, int] = field(default_factory=dict)
     """The groups that carry it, and how many preferences each serves."""
@@ -34,11 +41,23 @@ class Flow:
     """How many more fans may come or go before its place is reconsidered."""
 
 
+class FlowFields(NamedTuple):
+    """What events say of a flow, apart from who wants it."""
+
+    rate: float
+    sources: Sequence[str] = ()
+    pin: str | None = None
+    plane: str | None = None
+    max_delay: float | None = None
+
+
 @dataclass(eq=False, slots=True, repr=False)
 class User:
     name: str
     node: Node | None = None
     activity: float = 1.0
+    max_delay: float | None = None
+    max_rate: float | None = None
     own_limit: int | None = None
     limit: int = UNLIMITED
     """The most groups it may join: its own limit, or else the network's."""

@@ -1,8 +1,12 @@
 """A network's settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from castplan.solvers.method import DEFAULT_METHOD
+
+BRAKES = ("min_gain", "max_moves", "frozen", "damping", "approval")
+_NOT_OF_THE_PROBLEM = (*BRAKES, "routes", "address_pool")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,3 +31,15 @@ class Settings:
     tree_method: str = DEFAULT_METHOD
     tree_rule: str = DEFAULT_METHOD
     backbone_method: str = DEFAULT_METHOD
+    link_weight: float | Literal["auto"] = 0.0
+    duplex: bool = False
+    routes: bool = False
+    frozen: bool = False
+    damping: bool = False
+    approval: bool = False
+
+    def poses_the_same_problem(self, other: "Settings") -> bool:
+        """Whether they differ at most in how a plan is adopted and published."""
+        return (
+            replace(self, **{name: getattr(other, name) for name in _NOT_OF_THE_PROBLEM}) == other
+        )

@@ -1,21 +1,42 @@
-"""Who is within radio range of a point."""
+"""Who is within radio range of a position, on a plane or on the globe."""
 
 import math
 from collections.abc import Hashable
-from typing import Generic, TypeVar
+from itertools import product
+from typing import Generic, NamedTuple, TypeVar
+
+EARTH_RADIUS = 6_371_008.8
+"""The mean radius, in metres."""
 
 Item = TypeVar("Item", bound=Hashable)
-Point = tuple[float, float]
+Point = tuple[float, ...]
+"""`x` and `y`, or a `Degrees`."""
 
 
-class SpatialIndex(Generic[Item]):
-    """A grid of cells one range wide, so a query looks at nine of them."""
+class Degrees(NamedTuple):
+    """Longitude comes first, so that it stands where `x` would."""
+
+    lon: float
+    lat: float
+
+
+def in_space(position: Point) -> Point:
+    """Coordinates between which a straight line measures distance: for degrees, three in metres."""
+    if not isinstance(position, Degrees):
+        return position
+    lon, lat = map(math.radians, position)
+    from_axis = EARTH_RADIUS * math.cos(lat)
+    return from_axis * math.cos(lon), from_axis * math.sin(lon), EARTH_RADIUS * math.sin(lat)
+
+
+class _Grid(Generic[Item]):
+    """Cells one range wide, so a query looks only at its own and those around it."""
 
     def __init__(self, reach: float) -> None:
         self._reach = reach
         # A little wider than the range, so rounding cannot put two neighbours two cells apart.
         self._width = max(reach * 1.001, 1e-280)
-        self._cells: dict[tuple[int, int], dict[Item, Point]] = {}
+        self._cells: dict[tuple[int, ...], dict[Item, Point]] = {}
 
     def add(self, item: Item, point: Point) -> None:
         self._cells.setdefault(self._cell(point), {})[item] = point
@@ -27,15 +48,36 @@ class SpatialIndex(Generic[Item]):
             del self._cells[cell]
 
     def near(self, point: Point) -> list[Item]:
-        (x, y), (column, row), reach = point, self._cell(point), self._reach
+        around = product(*[(i - 1, i, i + 1) for i in self._cell(point)])
+        reach, distance = self._reach, math.dist
         return [
             item
-            for i in (column - 1, column, column + 1)
-            for j in (row - 1, row, row + 1)
-            if (cell := self._cells.get((i, j)))
-            for item, (item_x, item_y) in cell.items()
-            if math.hypot(item_x - x, item_y - y) <= reach
+            for cell in filter(None, map(self._cells.get, around))
+            for item, other in cell.items()
+            if distance(point, other) <= reach
         ]
 
-    def _cell(self, point: Point) -> tuple[int, int]:
-        return int(point[0] // self._width), int(point[1] // self._width)
+    def _cell(self, point: Point) -> tuple[int, ...]:
+        return tuple([int(coordinate // self._width) for coordinate in point])
+
+
+class SpatialIndex(Generic[Item]):
+    """On the globe the range is metres along the surface. The plane and the globe never meet."""
+
+    def __init__(self, reach: float) -> None:
+        angle = reach / EARTH_RADIUS
+        chord = EARTH_RADIUS * (2 * math.sin(angle / 2) if angle < math.pi else angle)
+        self._plane: _Grid[Item] = _Grid(reach)
+        self._globe: _Grid[Item] = _Grid(chord)
+
+    def add(self, item: Item, position: Point) -> None:
+        self._grid(position).add(item, in_space(position))
+
+    def remove(self, item: Item, position: Point) -> None:
+        self._grid(position).remove(item, in_space(position))
+
+    def near(self, position: Point) -> list[Item]:
+        return self._grid(position).near(in_space(position))
+
+    def _grid(self, position: Point) -> _Grid[Item]:
+        return self._globe if isinstance(position, Degrees) else self._plane

@@ -6,7 +6,7 @@ Nodes hash by identity, so a set of them has no repeatable order: whatever is it
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
@@ -60,6 +60,8 @@ class TopologyChanges:
     links: list[tuple[Node, Node, Link | None, Link | None]]
     """The ends, the link before and the link now."""
     components_changed: bool
+    steadied: list[Ends] = field(default_factory=list)
+    """The links that are no longer damped."""
 
 
 class Topology:
@@ -72,6 +74,8 @@ class Topology:
         self.id_bytes = 0
         self.version = 0
         """Rises whenever a node, a position or a link changes."""
+        self.damped: dict[Ends, None] = {}
+        """Links that came back after failing, or whose node did, and have not yet proved steady."""
         self._radio: SpatialIndex[Node] | None = None
         self._changed_nodes: dict[Node, None] = {}
         self._links_before: dict[Ends, Link | None] = {}
@@ -93,6 +97,11 @@ class Topology:
         node = self._named(name)
         node.references += 1
         return node
+
+    def move_references(self, old: Sequence[Node], names: Sequence[str]) -> tuple[Node, ...]:
+        for node in old:
+            self.move_reference(node, None)
+        return tuple(filter(None, [self.move_reference(None, name) for name in names]))
 
     def join(self, name: str) -> Node:
         node = self._named(name)

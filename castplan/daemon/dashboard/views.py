@@ -77,7 +77,10 @@ class Views:
             neighbours = (index_of.get(other, -1) for other in node.links)
             links += [(index, other) for other in neighbours if other > index]
             yield
-        names, positions = [node.name for node in nodes], [node.position for node in nodes]
+        names, positions = (
+            [node.name for node in nodes],
+            [node.position and tuple(node.position) for node in nodes],
+        )
         return orjson.dumps(
             {"version": version, "nodes": names, "positions": positions, "links": links}
         )

@@ -17,7 +17,8 @@ from castplan.live.channels.plan import ChannelPlan
 from castplan.live.channels.rollout import ChannelRollout
 from castplan.live.channels.upkeep import Upkeep, patience
 from castplan.live.layer import Proof
-from castplan.state.interests import UNLIMITED, Flow, Group, User
+from castplan.live.moves import MoveBudget
+from castplan.state.interests import UNLIMITED, Flow, FlowFields, Group, User
 from castplan.state.records import listed_size
 from castplan.state.settings import Settings
 from castplan.state.topology import Topology
@@ -67,10 +68,9 @@ class ChannelPlanner:
         if settings.max_groups > before.max_groups or _prices(settings) != _prices(before):
             self.upkeep.look_at_all_flows()
 
-    def set_flow(
-        self, name: str, rate: float, source: str | None, pin: str | None, users: Iterable[str]
-    ) -> None:
+    def set_flow(self, name: str, fields: FlowFields, users: Iterable[str]) -> None:
         flow, plan = self._flow(name), self.plan
+        rate, sources, pin, flow.plane, flow.max_delay = fields
         self.version += 1
         if not flow.exists:
             flow.exists = True
@@ -79,7 +79,7 @@ class ChannelPlanner:
         elif rate != flow.rate or pin != flow.pin:
             self.upkeep.flows_due[flow] = None
         plan.set_rate(flow, rate)
-        flow.source = self.topology.move_reference(flow.source, source)
+        flow.sources = self.topology.move_references(flow.sources, sources)
         plan.changed_groups.update(dict.fromkeys(flow.groups))
         if pin != flow.pin:
             plan.set_pin(flow, pin)
@@ -96,6 +96,9 @@ class ChannelPlanner:
                 self.preference_count += 1
         self.waiting_flows[flow] = None
 
+    def set_current_groups(self, flow: Flow, names: Iterable[str]) -> None:
+        flow.current_groups = tuple(dict.fromkeys(names))
+
     def remove_flow(self, name: str) -> None:
         flow = self.flows.get(name)
         if flow is None or not flow.exists:
@@ -104,8 +107,8 @@ class ChannelPlanner:
         self._release_all(flow)
         for user in flow.wanted_by if self.plan.holds else ():
             self.plan.let_go_all(user)
-        flow.exists, flow.pin = False, None
-        flow.source = self.topology.move_reference(flow.source, None)
+        flow.exists, flow.pin, flow.current_groups = False, None, ()
+        flow.sources = self.topology.move_references(flow.sources, ())
         self.flow_count -= 1
         self.id_bytes -= listed_size(name)
         self.misplaced.pop(flow, None)
@@ -126,7 +129,13 @@ class ChannelPlanner:
         user.own_limit = own_limit
         self.plan.set_limit(user, own_limit or self.plan.settings.max_groups_per_user or UNLIMITED)
 
-    def locate(self, user: User, node: str | None, activity: float) -> None:
+    def set_max_rate(self, user: User, max_rate: float | None) -> None:
+        user.max_rate = max_rate
+
+    def locate(
+        self, user: User, node: str | None, activity: float, max_delay: float | None
+    ) -> None:
+        user.max_delay = max_delay
         user.node, user.activity = self.topology.move_reference(user.node, node), activity
         self.plan.changed_users[user.name] = None
 
@@ -143,7 +152,7 @@ class ChannelPlanner:
             self.upkeep.users_due.pop(user, None)
             self.waiting_users.pop(user, None)
             self.plan.set_limit(user, UNLIMITED)
-            self.locate(user, None, 1.0)
+            self.locate(user, None, 1.0, None)
 
     def prefer(self, user: User, name: str) -> None:
         flow = self._add_preference(user, name)
@@ -165,7 +174,7 @@ class ChannelPlanner:
         if user.patience < 0:
             self.upkeep.users_due[user] = None
 
-    def settle(self, events: int) -> None:
+    def settle(self, events: int, budget: MoveBudget) -> None:
         """Serve who waits, improve nearby or take a rollout's next step, and meet the limits."""
         for user in self.waiting_users:
             self._place_user(user)

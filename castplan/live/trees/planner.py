@@ -9,6 +9,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from castplan.live.layer import Proof, Score
+from castplan.live.moves import MoveBudget
 from castplan.live.trees import exchange
 from castplan.live.trees.catalog import TREE_RULES
 from castplan.live.trees.connect import connect
@@ -107,7 +108,9 @@ class TreePlanner:
         if tree := self.trees.pop(name, None):
             self._counted.pop(tree, None)
 
-    def settle(self, changes: TopologyChanges, relay_changes: list[Node]) -> None:
+    def settle(
+        self, changes: TopologyChanges, relay_changes: list[Node], budget: MoveBudget
+    ) -> None:
         self.follow(changes)
         if self.context.settings.trees_on_backbone:
             self._follow_relays(relay_changes)

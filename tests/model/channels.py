@@ -1,0 +1,46 @@
+"""What must hold of groups and their users."""
+
+import math
+
+from tests.model.inputs import group_rate
+
+
+def check_channels(inputs, plan):
+    settings, groups, wanted = inputs.settings, plan["group"], inputs.wanted()
+    assert len(groups) <= settings["max_groups"]
+    assert [pair for pair in wanted if not plan.delivers(*pair)] == []
+    assert set(plan["user"]) == {user for user, _ in wanted}
+    carried = [flow for record in groups.values() for flow in record["flows"]]
+    assert set(carried) == {flow for _, flow in wanted}
+    assert settings["overlap"] or len(carried) == len(set(carried))
+    assert {group for record in plan["user"].values() for group in record["groups"]} == set(groups)
+    rates = {group: group_rate(inputs, plan, group) for group in groups}
+    delivered = math.fsum(rates[group] * len(plan.subscribers(group)) for group in groups)
+
+    def over(amount, limit):
+        return limit is not None and amount > limit * (1 + 1e-9)
+
+    def user_limit(user):
+        return inputs.users[user].get("max_groups_per_user") or settings["max_groups_per_user"]
+
+    misplaced = {
+        flow
+        for group, record in groups.items()
+        for flow in record["flows"]
+        if inputs.flows[flow].get("group") not in (None, group)
+    }
+    pins = {inputs.flows[flow].get("group") for flow in carried} - {None}
+    assert not misplaced or len(pins) > settings["max_groups"]
+    return {
+        "channel_cost": settings["send_weight"] * math.fsum(rates.values())
+        + settings["delivery_weight"] * delivered
+        + settings["group_cost"] * len(groups),
+        "max_groups_per_user": sum(
+            over(len(record["groups"]), user_limit(user)) for user, record in plan["user"].items()
+        ),
+        "max_group_rate": sum(over(rate, settings["max_group_rate"]) for rate in rates.values()),
+        "pins": len(misplaced),
+        "groups": len(groups),
+        "users": len(inputs.users),
+        "flows": len(inputs.flows),
+    }
