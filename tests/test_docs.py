@@ -17,7 +17,7 @@ import typer
 
 from castplan.commands.app import build_app
 from castplan.handlers.events import EVENT_TYPES
-from castplan.state.records import Summary
+from castplan.state.summary import Summary
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

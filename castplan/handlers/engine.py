@@ -17,8 +17,9 @@ from castplan.handlers.parser import check_event
 from castplan.handlers.storage import Journal, StateEntry
 from castplan.handlers.tasks import Result
 from castplan.live.network import Network
-from castplan.state.records import SUMMARY, Record, Summary
+from castplan.state.records import SUMMARY, Record
 from castplan.state.settings import Settings
+from castplan.state.summary import Summary
 
 
 @dataclass(frozen=True)

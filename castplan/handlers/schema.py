@@ -6,7 +6,8 @@ from typing import Annotated, Any, Union
 from pydantic import Field, TypeAdapter, create_model
 
 from castplan.handlers.events import Event
-from castplan.state.records import GroupValue, HopValue, RelayValue, Summary, TreeValue, UserValue
+from castplan.state.records import GroupValue, HopValue, RelayValue, TreeValue, UserValue
+from castplan.state.summary import Summary
 
 _VALUES: dict[str, tuple[str, Any]] = {
     "Group": ("group/[^/]+$", GroupValue),

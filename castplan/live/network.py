@@ -14,8 +14,9 @@ from castplan.live.publisher import Moves, PlanChanges, Publisher
 from castplan.live.subscriptions import Subscriptions
 from castplan.live.trees.layer import TreeLayer
 from castplan.live.trees.planner import TreePlanner
-from castplan.state.records import SUMMARY, Record, RecordTable, Summary
+from castplan.state.records import SUMMARY, Record, RecordTable
 from castplan.state.settings import Settings
+from castplan.state.summary import Summary
 from castplan.state.topology import Node, Topology
 
 

@@ -1,10 +1,12 @@
 """Passes the channel plan on to the trees: each group's subscribers, sources and rate."""
 
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import NamedTuple
 
 from castplan.live.channels.planner import ChannelPlanner
 from castplan.live.trees.planner import TreePlanner
+from castplan.state.interests import Flow, Group
 from castplan.state.topology import Node
 
 _name_of = attrgetter("name")
@@ -43,8 +45,11 @@ class Subscriptions:
                 self._groups_before.setdefault(name, old.groups)
                 self._resubscribe(old, new)
         for group in plan.changed_groups:
-            sources = {node: None for flow in group.flows for node in flow.sources}
-            self._trees.set_group(group.name, group.rate, sources)
+            self.pass_on_flows(group, group.flows)
+
+    def pass_on_flows(self, group: Group, flows: Iterable[Flow]) -> None:
+        sources = {node: None for flow in flows for node in flow.sources}
+        self._trees.set_group(group.name, group.rate, sources)
 
     def take_changes(self) -> dict[str, tuple[list[str], list[str]]]:
         """The users whose groups changed in this revision, with their groups before and now."""
