@@ -105,13 +105,25 @@ LIMIT_SETTINGS = {
     "max_group_rate": [None, 5, 12],
     "max_moves": [None, 1, 3],
 }
+LINK_AND_BRAKE_SETTINGS = {
+    "link_weight": [0, 0.5, 20, "auto"],
+    "duplex": [True, False],
+    "routes": [True, True, False],
+    "frozen": [True, False, False],
+    "damping": [True, False],
+}
 
 
-def random_events(seed, count, size=10, limits=False):
-    """Acceptable events of every kind, on a network small enough that they keep colliding."""
+def random_events(seed, count, size=10, limits=False, links=False):
+    """Acceptable events of every kind, on a network small enough that they keep colliding.
+
+    `limits` adds the operator's limits and pins; `links` adds planning for the links, routes and
+    the brakes.
+    """
     rng = random.Random(seed)
     present, declared = [], []
     settings = CONTRACT_SETTINGS | (LIMIT_SETTINGS if limits else {})
+    settings |= LINK_AND_BRAKE_SETTINGS if links else {}
 
     def name(prefix):
         return f"{prefix}{rng.randrange(size)}"
@@ -135,6 +147,11 @@ def random_events(seed, count, size=10, limits=False):
 
     def add_flow():
         fields = some(source=["n0", "n0", "n1", name("n"), None], users=[[name("u"), name("u")]])
+        if links:
+            fields |= some(plane=[None, None, "A", "B"], max_delay=[None, None, 2, 5])
+            if rng.random() < 0.3:
+                fields.pop("source", None)
+                fields["sources"] = [name("n") for _ in range(rng.randrange(4))]
         pin = some(group=[None, None, None, "g1", "red", "blue"]) if limits else {}
         return event(
             "flow_added", flow=name("f/"), rate=rng.choice([0, 0.3, 1, 7]), **fields, **pin
@@ -144,6 +161,8 @@ def random_events(seed, count, size=10, limits=False):
         flows = [name("f/") for _ in range(rng.randrange(5))]
         fields = some(flows=[flows], node=[name("n")] * 4 + [None], activity=[1, 1, 0.25, 0.9])
         limit = some(max_groups_per_user=[None, None, 1, 3]) if limits else {}
+        if links:
+            fields |= some(max_delay=[None, None, 3], max_rate=[None, None, None, 4, 10])
         return event("user_added", user=name("u"), **fields, **limit)
 
     def join():
