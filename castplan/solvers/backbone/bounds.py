@@ -12,11 +12,16 @@ from castplan.solvers.backbone.connectivity import explore
 from castplan.solvers.backbone.region import Region
 from castplan.solvers.budget import STEPS_PER_SECOND, Budget
 from castplan.solvers.kernel import kernel
+from castplan.solvers.tolerance import ROUNDING
 
 MOST_ROUNDS = 300
-PATIENCE = 25
+MOST_STALLED_ROUNDS = 25
+LEAST_RISE = 1.001
+"""Prices are tuned until the bound has not risen by this factor for that many rounds."""
 STEPS_PER_ROUND = 8_000
-ROUNDING = 1e-7
+"""What the numpy calls of one round cost the budget."""
+SAFETY_MARGIN = 100 * ROUNDING
+"""This share of the prices is left out, because the bound is rounded up to a whole number."""
 
 
 def quick_bounds(region: Region, firsts: Ints) -> Ints:
@@ -44,11 +49,11 @@ def _distance_bound(region: Region) -> int:
 
 
 def _covering_bound(region: Region, known_size: int, budget: Budget) -> int:
-    """Put a price on each node; the relays between them must collect every price.
+    """Put a dual price on each node; between them, the relays must cover every price.
 
-    Root the backbone anywhere. Each other relay collects only what its parent does not cover, so
+    Root the backbone anywhere. Each other relay adds only what its parent does not cover, so
     at most its `yield`: the price around it, less the least it shares with a neighbour. That holds
-    for any prices. They are tuned by raising those that the highest yields leave uncollected,
+    for any prices. They are tuned by raising those that the highest yields leave uncovered,
     which approaches the dual of a linear relaxation.
     """
     degrees = np.diff(region.starts)
@@ -58,31 +63,45 @@ def _covering_bound(region: Region, known_size: int, budget: Budget) -> int:
     prices = 1.0 / (degrees + 1)
     chosen = region.fixed.astype(np.float64)
     parents = region.neighbours[region.starts[:-1]]
-    around, yields, marked, hits = np.zeros((4, region.node_count))
+    around, yields, marked, times_covered = np.zeros((4, region.node_count))
     best, stalled = 0.0, 0
     for turn in range(MOST_ROUNDS):
         work = _price_relays(region, prices, compare, parents, marked, around, yields)
         budget.spend(STEPS_PER_ROUND + region.size + 6 * region.node_count + work / 4)
-        owed = prices.sum() - yields[region.fixed].sum() - _root_surplus(region, around - yields)
+        unpaid = prices.sum() - yields[region.fixed].sum() - _root_surplus(region, around - yields)
         ranked = -np.sort(-yields[free])
-        needed = _how_many(ranked, owed - ROUNDING * prices.sum())
-        stalled = 0 if needed > best * 1.001 else stalled + 1
+        needed = _how_many(ranked, unpaid - SAFETY_MARGIN * prices.sum())
+        stalled = 0 if needed > best * LEAST_RISE else stalled + 1
         best = max(best, needed)
         bound = int(region.fixed.sum()) + math.ceil(best)
-        if bound >= known_size or stalled > PATIENCE or budget.exhausted or not ranked.any():
+        if (
+            bound >= known_size
+            or stalled > MOST_STALLED_ROUNDS
+            or budget.exhausted
+            or not ranked.any()
+        ):
             break
-        # A soft choice of relays, sharper with each round, keeps the prices from swinging.
-        least = max(ranked[min(int(needed), len(ranked) - 1)], 1e-3 * ranked[0])
-        soft = np.minimum(yields[free] / least, 2.0) ** (3 + turn / 2)
-        chosen[free] = np.minimum(1.0, soft * max(needed, 1.0) / soft.sum())
-        _count_collectors(region, chosen, compare, parents, marked, hits)
-        prices *= np.exp(np.maximum(1 - hits, -1) * 5 / (10 + turn))
+        chosen[free] = _fractional_choice(yields[free], ranked, needed, turn)
+        _count_coverage(region, chosen, compare, parents, marked, times_covered)
+        step_size = 5 / (10 + turn)  # Harmonic, as in subgradient methods, from one half.
+        prices *= np.exp(np.maximum(1 - times_covered, -1) * step_size)
         prices /= prices.mean()
     return bound
 
 
+def _fractional_choice(yields: Floats, ranked: Floats, needed: float, turn: int) -> Floats:
+    """About `needed` relays, by a power of their yields. A whole choice would make prices swing.
+
+    The power rises with each round. The clips only keep it from overflowing.
+    """
+    marginal = max(ranked[min(int(needed), len(ranked) - 1)], 1e-3 * ranked[0])
+    soft = np.minimum(yields / marginal, 2.0) ** (3 + turn / 2)
+    choice: Floats = np.minimum(1.0, soft * max(needed, 1.0) / soft.sum())
+    return choice
+
+
 def _root_surplus(region: Region, surplus: Floats) -> float:
-    """The most that the root collects beyond its yield, with the root chosen to make this small."""
+    """The most that the root covers beyond its yield, with the root chosen to make this small."""
     if region.fixed.any():
         return float(surplus[region.fixed].min())
     # Every node has a relay among itself and its neighbours.
@@ -90,13 +109,13 @@ def _root_surplus(region: Region, surplus: Floats) -> float:
     return float(np.maximum(nearby, surplus).min())
 
 
-def _how_many(ranked: Floats, owed: float) -> float:
-    """How many of the yields, highest first and the last in part, add up to `owed`."""
+def _how_many(ranked: Floats, unpaid: float) -> float:
+    """How many of the yields, highest first and the last in part, add up to `unpaid`."""
     totals = np.cumsum(ranked)
-    whole = int(np.searchsorted(totals, owed))
-    if owed <= 0 or whole == len(ranked):
+    whole = int(np.searchsorted(totals, unpaid))
+    if unpaid <= 0 or whole == len(ranked):
         return whole
-    return float(whole + 1 - (totals[whole] - owed) / ranked[whole])
+    return float(whole + 1 - (totals[whole] - unpaid) / ranked[whole])
 
 
 @kernel
@@ -137,11 +156,16 @@ def _price_relays(
 
 
 @kernel
-def _count_collectors(
-    region: Region, chosen: Floats, compare: bool, parents: Ints, marked: Floats, hits: Floats
+def _count_coverage(
+    region: Region,
+    chosen: Floats,
+    compare: bool,
+    parents: Ints,
+    marked: Floats,
+    times_covered: Floats,
 ) -> None:
     starts, neighbours, _, _ = region
-    hits[:] = 0.0
+    times_covered[:] = 0.0
     for node in range(len(chosen)):
         parent = parents[node]
         shared = range(starts[parent], starts[parent + compare])
@@ -149,6 +173,6 @@ def _count_collectors(
             marked[neighbours[link]] = 1.0
         for link in range(starts[node], starts[node + 1]):
             other = neighbours[link]
-            hits[other] += chosen[node] * (1.0 - marked[other]) * (other != parent)
+            times_covered[other] += chosen[node] * (1.0 - marked[other]) * (other != parent)
         for link in shared:
             marked[neighbours[link]] = 0.0

@@ -19,20 +19,20 @@ class Exploration(NamedTuple):
     """For each entry of `order`, its distance from the first node of its piece."""
 
 
-class Fronts(NamedTuple):
-    """Scratch space for `splits`, which leaves `front_of` as it found it."""
+class Frontiers(NamedTuple):
+    """Scratch space for `splits`, which leaves `frontier_of` as it found it."""
 
-    front_of: Ints
+    frontier_of: Ints
     queue: Ints
     merged_into: Ints
     pending: Ints
 
     @classmethod
-    def over(cls, node_count: int) -> "Fronts":
+    def over(cls, node_count: int) -> "Frontiers":
         return cls(*np.full((len(cls._fields), node_count), -1))
 
 
-class Descent(NamedTuple):
+class DepthFirst(NamedTuple):
     """Scratch space for `mark_cuts`, and its answer."""
 
     is_cut: Bools
@@ -42,7 +42,7 @@ class Descent(NamedTuple):
     next_link: Ints
 
     @classmethod
-    def over(cls, node_count: int) -> "Descent":
+    def over(cls, node_count: int) -> "DepthFirst":
         return cls(np.zeros(node_count, np.bool_), *np.zeros((4, node_count), np.int64))
 
 
@@ -57,23 +57,23 @@ def explore(
 
 def cut_nodes(starts: Ints, neighbours: Ints, members: Bools) -> Bools:
     """The members without which their piece falls apart."""
-    descent = Descent.over(len(members))
-    _mark_all_cuts(starts, neighbours, members, np.flatnonzero(members), descent)
-    return descent.is_cut
+    depth_first = DepthFirst.over(len(members))
+    _mark_all_cuts(starts, neighbours, members, np.flatnonzero(members), depth_first)
+    return depth_first.is_cut
 
 
 @kernel
 def is_cut_node(
-    starts: Ints, neighbours: Ints, members: Bools, node: int, fronts: Fronts
+    starts: Ints, neighbours: Ints, members: Bools, node: int, frontiers: Frontiers
 ) -> tuple[bool, int]:
-    return splits(starts, starts[1:], neighbours, members, node, fronts)
+    return splits(starts, starts[1:], neighbours, members, node, frontiers)
 
 
 @kernel
 def _mark_all_cuts(
-    starts: Ints, neighbours: Ints, members: Bools, listed: Ints, descent: Descent
+    starts: Ints, neighbours: Ints, members: Bools, listed: Ints, depth_first: DepthFirst
 ) -> None:
-    mark_cuts(starts, starts[1:], neighbours, members, listed, descent)
+    mark_cuts(starts, starts[1:], neighbours, members, listed, depth_first)
 
 
 @kernel
@@ -97,10 +97,15 @@ def _breadth_first(
 
 @inner
 def mark_cuts(
-    starts: Ints, ends: Ints, neighbours: Ints, members: Bools, listed: Ints, descent: Descent
+    starts: Ints,
+    ends: Ints,
+    neighbours: Ints,
+    members: Bools,
+    listed: Ints,
+    depth_first: DepthFirst,
 ) -> None:
     """Hopcroft and Tarjan's depth-first search over the members, which `listed` enumerates."""
-    is_cut, entered, lowest, parent, next_link = descent
+    is_cut, entered, lowest, parent, next_link = depth_first
     for node in listed:
         is_cut[node], entered[node], next_link[node] = False, 0, starts[node]
     clock = 0
@@ -129,52 +134,52 @@ def mark_cuts(
 
 
 @inner
-def _representative(merged_into: Ints, front: int) -> int:
-    while merged_into[front] != front:
-        merged_into[front] = merged_into[merged_into[front]]
-        front = merged_into[front]
-    return front
+def _representative(merged_into: Ints, frontier: int) -> int:
+    while merged_into[frontier] != frontier:
+        merged_into[frontier] = merged_into[merged_into[frontier]]
+        frontier = merged_into[frontier]
+    return frontier
 
 
 @inner
 def splits(
-    starts: Ints, ends: Ints, neighbours: Ints, members: Bools, node: int, fronts: Fronts
+    starts: Ints, ends: Ints, neighbours: Ints, members: Bools, node: int, frontiers: Frontiers
 ) -> tuple[bool, int]:
     """Whether the members next to `node` fall apart without it, and how many were visited.
 
-    One front grows from each of them until all have met or one runs out, so the work follows the
+    One frontier grows from each of them until all have met or one runs out, so the work follows the
     shortest detour or the smallest piece, not the size of the graph.
     """
-    front_of, queue, merged_into, pending = fronts
+    frontier_of, queue, merged_into, pending = frontiers
     queued = 0
     for link in range(starts[node], ends[node]):
         other = neighbours[link]
         if members[other]:
-            front_of[other] = merged_into[queued] = queued
+            frontier_of[other] = merged_into[queued] = queued
             pending[queued], queue[queued] = 1, other
             queued += 1
     apart, visited = queued, 0
     while apart > 1:
         current = queue[visited]
         visited += 1
-        front = _representative(merged_into, front_of[current])
+        frontier = _representative(merged_into, frontier_of[current])
         for link in range(starts[current], ends[current]):
             other = neighbours[link]
             if other == node or not members[other]:
                 continue
-            if front_of[other] < 0:
-                front_of[other], queue[queued] = front, other
-                pending[front] += 1
+            if frontier_of[other] < 0:
+                frontier_of[other], queue[queued] = frontier, other
+                pending[frontier] += 1
                 queued += 1
                 continue
-            met = _representative(merged_into, front_of[other])
-            if met != front:
-                merged_into[met] = front
-                pending[front] += pending[met]
+            met = _representative(merged_into, frontier_of[other])
+            if met != frontier:
+                merged_into[met] = frontier
+                pending[frontier] += pending[met]
                 apart -= 1
-        pending[front] -= 1
-        if pending[front] == 0:
+        pending[frontier] -= 1
+        if pending[frontier] == 0:
             break
     for place in range(queued):
-        front_of[queue[place]] = -1
+        frontier_of[queue[place]] = -1
     return apart > 1, visited

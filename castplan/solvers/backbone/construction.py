@@ -3,11 +3,11 @@
 import numpy as np
 
 from castplan.solvers.arrays import Bools, Ints
-from castplan.solvers.backbone.connectivity import Descent, Fronts
+from castplan.solvers.backbone.connectivity import DepthFirst, Frontiers
 from castplan.solvers.backbone.cover import (
-    FIRST_WEIGHT,
-    Skeleton,
-    Tally,
+    INITIAL_WEIGHT,
+    Coverage,
+    RelayGraph,
     attach,
     cover,
     detach,
@@ -23,8 +23,12 @@ from castplan.solvers.kernel import kernel
 
 STEPS_PER_CALL = 15_000
 STEPS_PER_LINK_END = 4
+"""What a construction costs the budget: once, and for each link end that it scans."""
 PASSES_TO_PRUNE = 10
 LEAST_VISITS_TO_PRUNE = 1_000_000
+"""Pruning stops after this many visits, plus as many as those passes over the graph take."""
+VISITS_PER_CUT_SEARCH = 4
+"""All cut nodes are found again once local tests have visited this many times the relays."""
 
 
 def grow(region: Region, roots: Ints, budget: Budget, avoid: Bools | None = None) -> Bools:
@@ -32,12 +36,12 @@ def grow(region: Region, roots: Ints, budget: Budget, avoid: Bools | None = None
 
     Nodes to `avoid` are taken only when no other node covers anything new.
     """
-    tally, _ = empty_cover(region)
+    coverage, _ = empty_cover(region)
     relays = region.fixed.copy()
-    eager = region.allowed if avoid is None else region.allowed & ~avoid
-    roots = np.concatenate([roots[eager[roots]], roots[region.allowed[roots]]])
-    first_with_gain, next_in_line = np.full((2, region.node_count), -1)
-    _grow(region, tally, roots, eager, first_with_gain, next_in_line, relays)
+    preferred = region.allowed if avoid is None else region.allowed & ~avoid
+    roots = np.concatenate([roots[preferred[roots]], roots[region.allowed[roots]]])
+    bucket_head, next_in_bucket = np.full((2, region.node_count), -1)
+    _grow(region, coverage, roots, preferred, bucket_head, next_in_bucket, relays)
     budget.spend(STEPS_PER_CALL + STEPS_PER_LINK_END * region.size)
     return prune(region, relays, np.argsort(np.diff(region.starts), kind="stable"), budget)
 
@@ -47,87 +51,94 @@ def prune(region: Region, relays: Bools, order: Ints, budget: Budget) -> Bools:
 
     On a huge graph of long detours it stops early, so that its time stays linear.
     """
-    tally, skeleton = empty_cover(region)
-    load(region, tally, skeleton, relays)
+    coverage, relay_graph = empty_cover(region)
+    load(region, coverage, relay_graph, relays)
     count = region.node_count
     order = order[relays[order] & ~region.fixed[order]]
-    visited = _prune(region, tally, skeleton, order, Fronts.over(count), Descent.over(count))
+    visited = _prune(
+        region, coverage, relay_graph, order, Frontiers.over(count), DepthFirst.over(count)
+    )
     budget.spend(region.size + STEPS_PER_LINK_END * visited)
-    return skeleton.is_relay
+    return relay_graph.is_relay
 
 
 @kernel
-def load(region: Region, tally: Tally, skeleton: Skeleton, relays: Bools) -> None:
+def load(region: Region, coverage: Coverage, relay_graph: RelayGraph, relays: Bools) -> None:
     for node in range(len(relays)):
         if relays[node]:
-            cover(region, tally, node)
-            attach(region, skeleton, node)
+            cover(region, coverage, node)
+            attach(region, relay_graph, node)
 
 
 @kernel
 def _grow(
     region: Region,
-    tally: Tally,
+    coverage: Coverage,
     roots: Ints,
-    eager: Bools,
-    first_with_gain: Ints,
-    next_in_line: Ints,
+    preferred: Bools,
+    bucket_head: Ints,
+    next_in_bucket: Ints,
     relays: Bools,
 ) -> None:
     # Gains only fall, so a candidate waits under its last known gain and is checked when drawn.
     starts, neighbours, _, allowed = region
     for root in roots:
-        if tally.covers[root]:
+        if coverage.covers[root]:
             continue
         top = starts[root + 1] - starts[root]
-        first_with_gain[top], next_in_line[root] = root, -1
+        bucket_head[top], next_in_bucket[root] = root, -1
         while top >= 0:
-            node = first_with_gain[top]
+            node = bucket_head[top]
             if node < 0:
                 top -= 1
                 continue
-            first_with_gain[top] = next_in_line[node]
-            holes = gain(region, tally, node) // FIRST_WEIGHT
-            if holes < top:
-                next_in_line[node], first_with_gain[holes] = first_with_gain[holes], node
-            elif holes or node == root:
+            bucket_head[top] = next_in_bucket[node]
+            newly_covered = gain(region, coverage, node) // INITIAL_WEIGHT
+            if newly_covered < top:
+                next_in_bucket[node], bucket_head[newly_covered] = bucket_head[newly_covered], node
+            elif newly_covered or node == root:
                 for link in range(starts[node], starts[node + 1]):
                     other = neighbours[link]
-                    if allowed[other] and not tally.covers[other]:
-                        most = (starts[other + 1] - starts[other]) * eager[other]
-                        next_in_line[other], first_with_gain[most] = (
-                            first_with_gain[most],
+                    if allowed[other] and not coverage.covers[other]:
+                        most = (starts[other + 1] - starts[other]) * preferred[other]
+                        next_in_bucket[other], bucket_head[most] = (
+                            bucket_head[most],
                             other,
                         )
                         top = max(top, most)
-                cover(region, tally, node)
+                cover(region, coverage, node)
                 relays[node] = True
 
 
 @kernel
 def _prune(
-    region: Region, tally: Tally, skeleton: Skeleton, order: Ints, fronts: Fronts, descent: Descent
+    region: Region,
+    coverage: Coverage,
+    relay_graph: RelayGraph,
+    order: Ints,
+    frontiers: Frontiers,
+    depth_first: DepthFirst,
 ) -> int:
     visited, dropped = 0, True
     most_visits = LEAST_VISITS_TO_PRUNE + PASSES_TO_PRUNE * len(region.neighbours)
     while dropped:
         dropped, cuts_expire = False, visited
         for node in order:
-            if not skeleton.is_relay[node] or tally.loss[node]:
+            if not relay_graph.is_relay[node] or coverage.loss[node]:
                 continue
             if visited > most_visits:
                 return visited
             # On a long chain every local test walks far, and one pass over all relays is cheaper.
             if visited >= cuts_expire:
-                find_cuts(skeleton, descent)
-                visited += skeleton.relays.size[0]
-                cuts_expire = visited + 4 * skeleton.relays.size[0]
-            if descent.is_cut[node]:
+                find_cuts(relay_graph, depth_first)
+                visited += relay_graph.relays.size[0]
+                cuts_expire = visited + VISITS_PER_CUT_SEARCH * relay_graph.relays.size[0]
+            if depth_first.is_cut[node]:
                 continue
-            needed, reached = is_connector(skeleton, node, fronts)
+            needed, reached = is_connector(relay_graph, node, frontiers)
             visited += reached
             if not needed:
-                uncover(region, tally, node)
-                detach(skeleton, node)
+                uncover(region, coverage, node)
+                detach(relay_graph, node)
                 dropped = True
     return visited

@@ -1,7 +1,7 @@
 """A set of relays that changes one node at a time, with what each change would cost kept current.
 
-A node is covered by itself, if it is a relay, and by each relay next to it; a node that nothing
-covers is a hole. Adding or removing a relay takes time in proportion to its degree.
+A node is covered by itself, if it is a relay, and by each relay next to it. Adding or removing a
+relay takes time in proportion to its degree.
 """
 
 from typing import NamedTuple
@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from castplan.solvers.arrays import Bools, Ints
-from castplan.solvers.backbone.connectivity import Descent, Fronts, mark_cuts, splits
+from castplan.solvers.backbone.connectivity import DepthFirst, Frontiers, mark_cuts, splits
 from castplan.solvers.backbone.region import Region
 from castplan.solvers.kernel import inner
 
-FIRST_WEIGHT = 10_000
+INITIAL_WEIGHT = 10_000
+"""Large, so that whole numbers can raise a node's weight by a small share."""
 
 
-class Bag(NamedTuple):
+class NodeSet(NamedTuple):
     """A set of nodes, held in `items[: size[0]]` so that one can be drawn at random."""
 
     items: Ints
@@ -24,12 +25,12 @@ class Bag(NamedTuple):
     size: Ints
 
     @classmethod
-    def of(cls, flags: Bools) -> "Bag":
+    def of(cls, flags: Bools) -> "NodeSet":
         items = np.argsort(~flags, kind="stable")
         return cls(items, np.cumsum(flags) - 1, np.array([np.count_nonzero(flags)], np.int64))
 
 
-class Tally(NamedTuple):
+class Coverage(NamedTuple):
     covers: Ints
     """How many relays cover each node."""
     sole: Ints
@@ -37,46 +38,46 @@ class Tally(NamedTuple):
     weight: Ints
     loss: Ints
     """For each relay, the weight of the nodes that it alone covers."""
-    holes: Bag
+    uncovered: NodeSet
 
 
-class Skeleton(NamedTuple):
+class RelayGraph(NamedTuple):
     """The subgraph that the relays induce, with the region's own `starts`."""
 
     is_relay: Bools
     starts: Ints
     ends: Ints
     neighbours: Ints
-    relays: Bag
+    relays: NodeSet
 
 
-def empty_cover(region: Region) -> tuple[Tally, Skeleton]:
+def empty_cover(region: Region) -> tuple[Coverage, RelayGraph]:
     count = region.node_count
     covers, sole, loss = np.zeros((3, count), np.int64)
     nobody = np.zeros(count, np.bool_)
     return (
-        Tally(covers, sole, np.full(count, FIRST_WEIGHT), loss, Bag.of(~nobody)),
-        Skeleton(
+        Coverage(covers, sole, np.full(count, INITIAL_WEIGHT), loss, NodeSet.of(~nobody)),
+        RelayGraph(
             nobody,
             region.starts,
             region.starts[:-1].copy(),
             np.empty_like(region.neighbours),
-            Bag.of(nobody),
+            NodeSet.of(nobody),
         ),
     )
 
 
 @inner
-def _put(bag: Bag, node: int) -> None:
-    bag.items[bag.size[0]], bag.places[node] = node, bag.size[0]
-    bag.size[0] += 1
+def _put(nodes: NodeSet, node: int) -> None:
+    nodes.items[nodes.size[0]], nodes.places[node] = node, nodes.size[0]
+    nodes.size[0] += 1
 
 
 @inner
-def _take(bag: Bag, node: int) -> None:
-    bag.size[0] -= 1
-    last = bag.items[bag.size[0]]
-    bag.items[bag.places[node]], bag.places[last] = last, bag.places[node]
+def _take(nodes: NodeSet, node: int) -> None:
+    nodes.size[0] -= 1
+    last = nodes.items[nodes.size[0]]
+    nodes.items[nodes.places[node]], nodes.places[last] = last, nodes.places[node]
 
 
 @inner
@@ -86,12 +87,12 @@ def covered_by(region: Region, node: int, link: int) -> int:
 
 
 @inner
-def cover(region: Region, tally: Tally, relay: int) -> None:
-    covers, sole, weight, loss, holes = tally
+def cover(region: Region, coverage: Coverage, relay: int) -> None:
+    covers, sole, weight, loss, uncovered = coverage
     for link in range(region.starts[relay], region.starts[relay + 1] + 1):
         node = covered_by(region, relay, link)
         if covers[node] == 0:
-            _take(holes, node)
+            _take(uncovered, node)
             loss[relay] += weight[node]
         elif covers[node] == 1:
             loss[sole[node]] -= weight[node]
@@ -100,22 +101,22 @@ def cover(region: Region, tally: Tally, relay: int) -> None:
 
 
 @inner
-def uncover(region: Region, tally: Tally, relay: int) -> None:
-    covers, sole, weight, loss, holes = tally
+def uncover(region: Region, coverage: Coverage, relay: int) -> None:
+    covers, sole, weight, loss, uncovered = coverage
     loss[relay] = 0
     for link in range(region.starts[relay], region.starts[relay + 1] + 1):
         node = covered_by(region, relay, link)
         covers[node] -= 1
         sole[node] ^= relay
         if covers[node] == 0:
-            _put(holes, node)
+            _put(uncovered, node)
         elif covers[node] == 1:
             loss[sole[node]] += weight[node]
 
 
 @inner
-def attach(region: Region, skeleton: Skeleton, relay: int) -> None:
-    is_relay, starts, ends, neighbours, relays = skeleton
+def attach(region: Region, relay_graph: RelayGraph, relay: int) -> None:
+    is_relay, starts, ends, neighbours, relays = relay_graph
     for link in range(starts[relay], starts[relay + 1]):
         other = region.neighbours[link]
         if is_relay[other]:
@@ -127,8 +128,8 @@ def attach(region: Region, skeleton: Skeleton, relay: int) -> None:
 
 
 @inner
-def detach(skeleton: Skeleton, relay: int) -> None:
-    is_relay, starts, ends, neighbours, relays = skeleton
+def detach(relay_graph: RelayGraph, relay: int) -> None:
+    is_relay, starts, ends, neighbours, relays = relay_graph
     for link in range(starts[relay], ends[relay]):
         other = neighbours[link]
         ends[other] -= 1
@@ -141,22 +142,22 @@ def detach(skeleton: Skeleton, relay: int) -> None:
 
 
 @inner
-def gain(region: Region, tally: Tally, candidate: int) -> int:
-    """The weight of the holes next to `candidate`."""
+def gain(region: Region, coverage: Coverage, candidate: int) -> int:
+    """The weight of the uncovered nodes next to `candidate`."""
     total = 0
     for link in range(region.starts[candidate], region.starts[candidate + 1]):
         node = region.neighbours[link]
-        total += tally.weight[node] * (tally.covers[node] == 0)
+        total += coverage.weight[node] * (coverage.covers[node] == 0)
     return total
 
 
 @inner
-def is_connector(skeleton: Skeleton, relay: int, fronts: Fronts) -> tuple[bool, int]:
-    is_relay, starts, ends, neighbours, _ = skeleton
-    return splits(starts, ends, neighbours, is_relay, relay, fronts)
+def is_connector(relay_graph: RelayGraph, relay: int, frontiers: Frontiers) -> tuple[bool, int]:
+    is_relay, starts, ends, neighbours, _ = relay_graph
+    return splits(starts, ends, neighbours, is_relay, relay, frontiers)
 
 
 @inner
-def find_cuts(skeleton: Skeleton, descent: Descent) -> None:
-    is_relay, starts, ends, neighbours, relays = skeleton
-    mark_cuts(starts, ends, neighbours, is_relay, relays.items[: relays.size[0]], descent)
+def find_cuts(relay_graph: RelayGraph, depth_first: DepthFirst) -> None:
+    is_relay, starts, ends, neighbours, relays = relay_graph
+    mark_cuts(starts, ends, neighbours, is_relay, relays.items[: relays.size[0]], depth_first)

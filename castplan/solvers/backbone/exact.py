@@ -17,7 +17,9 @@ from castplan.solvers.deadline import TOO_SLOW, seconds_left
 from castplan.solvers.method import MethodRefusedError
 
 MOST_NODES = 60
+"""In a component. Beyond it, the rounds of added constraints seldom end in time."""
 STEPS_PER_ENTRY = 1_000
+"""What one solve costs the budget, for each entry of its constraint matrix."""
 
 
 def solve(problem: BackboneProblem, budget: Budget, rng: np.random.Generator) -> BackboneSolution:

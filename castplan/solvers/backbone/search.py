@@ -19,8 +19,12 @@ from castplan.solvers.graph import Graph
 
 SHARE_FOR_BOUND = 0.08
 SHARE_FOR_NEVER = 0.3
+"""Of a component's budget: for its lower bound, and for choosing which `never` nodes must relay."""
+SHARE_FOR_FEWEST_NEVER = 0.7
 CHOICES_OF_NEVER = 12
+"""That share of the latter finds few such nodes. The rest compares up to this many sets of them."""
 STEPS_PER_COMPONENT = 10_000
+"""What cutting out a component costs the budget."""
 
 
 def solve(problem: BackboneProblem, budget: Budget, rng: np.random.Generator) -> BackboneSolution:
@@ -115,7 +119,8 @@ def _choose_never_nodes(
     region: Region, never: Bools, relays: Bools, budget: Budget, rng: np.random.Generator
 ) -> Bools:
     # Any superset of a backbone is one, so they are chosen with all other nodes as relays.
-    widest = choose_again(region, relays | ~never, np.flatnonzero(never), budget.share(0.7), rng)
+    share = budget.share(SHARE_FOR_FEWEST_NEVER)
+    widest = choose_again(region, relays | ~never, np.flatnonzero(never), share, rng)
     found = [relays]
     while len(found) == 1 or (len(found) < CHOICES_OF_NEVER and not budget.exhausted):
         found.append(grow(region._replace(allowed=widest), rng.permutation(len(never)), budget))

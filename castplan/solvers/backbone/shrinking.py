@@ -1,4 +1,4 @@
-"""Spend a budget on one connected region: which walks to run, for how long, and when to stop."""
+"""Spend a budget on one connected region: which searches to run, for how long, and when to stop."""
 
 import itertools
 
@@ -8,22 +8,31 @@ from castplan.solvers.arrays import Bools, Ints
 from castplan.solvers.backbone.connectivity import explore
 from castplan.solvers.backbone.construction import grow
 from castplan.solvers.backbone.region import Region
-from castplan.solvers.backbone.swaps import Walk
+from castplan.solvers.backbone.swaps import Stage, SwapSearch
 from castplan.solvers.budget import Budget
 
 RELAYS_PER_WINDOW = 160
 WINDOWS_FROM = 5 * RELAYS_PER_WINDOW
 """A step costs a pass over the relays, so a backbone this large is improved window by window."""
+LEAST_LOCALITY = 0.7
+"""Windows are used only where this share of a window's links stay inside it."""
 IDLE_SWEEPS = 6
-PACES = 300, 10, 10_000, 2_000
-"""Weight that a hole gains per step. Radio networks want it fast and random graphs slow."""
-PATIENCE_PER_RELAY = 60
-PATIENCE_GROWTH = 1.3
-FRESH_EVERY = 3
+"""Sweeps over all windows without a gain, after which the search ends."""
+WEIGHT_INCREMENTS = 300, 10, 10_000, 2_000
+"""Gained per step by an uncovered node. Radio networks want much, and random graphs little."""
+INCREMENT_GROWTH = 8
+"""The factor by which the increment has grown when a search reaches its stall limit."""
+STALL_STEPS_PER_RELAY = 60
+STALL_LIMIT_GROWTH = 1.3
+"""A search ends after its stall limit of steps without a gain. Each attempt has a higher one."""
+STAGES_PER_STALL_LIMIT = 4
+"""How often the increment is raised on the way to the stall limit."""
+RESTART_EVERY = 3
 SHARE_AVOIDED = 0.2
-"""A fresh start avoids this share of the nodes, at random, so that it takes other ways."""
+"""Every third attempt starts anew and avoids this share of the nodes, so as to take other ways."""
 STEPS_PER_WINDOW = 30_000
 STEPS_PER_CALL = 3_000
+"""What cutting out a window and calling the kernel cost the budget."""
 
 
 def shrink(
@@ -31,22 +40,25 @@ def shrink(
 ) -> Bools:
     """A smaller backbone than `relays`, or that one.
 
-    Walks start in turn from the best backbone and from a new one, and grow more patient.
+    Searches start in turn from the best backbone and from a new one, and may stall for ever longer.
     """
     if relays.sum() >= WINDOWS_FROM and _has_locality(region, relays, rng):
         return _by_windows(region, relays, bound, budget, rng)
     count, size, idle = region.node_count, int(relays.sum()), 0
-    for attempt, pace in enumerate(itertools.cycle(PACES)):
+    for attempt, first_increment in enumerate(itertools.cycle(WEIGHT_INCREMENTS)):
+        # A small region has few backbones to try, so it need not use up the budget.
         if size <= bound or budget.exhausted or idle > 2 * count * size**2:
             break
         start = relays
-        if (attempt + 1) % FRESH_EVERY == 0:
+        if (attempt + 1) % RESTART_EVERY == 0:
             start = grow(region, rng.permutation(count), budget, rng.random(count) < SHARE_AVOIDED)
-        patience = min(PATIENCE_PER_RELAY, 2 * size) * size * PATIENCE_GROWTH**attempt
-        walk = _walk_until_stalled(region, start, bound, patience, pace, budget, rng)
-        idle += walk.step + 1
-        if walk.size < size:
-            relays, size, idle = walk.best, walk.size, 0
+        stall_limit = min(STALL_STEPS_PER_RELAY, 2 * size) * size * STALL_LIMIT_GROWTH**attempt
+        search = _search_until_stalled(
+            region, start, bound, stall_limit, first_increment, budget, rng
+        )
+        idle += search.step + 1
+        if search.size < size:
+            relays, size, idle = search.best, search.size, 0
     return relays
 
 
@@ -61,28 +73,35 @@ def choose_again(
     return relays
 
 
-def _walk_until_stalled(
+def _search_until_stalled(
     region: Region,
     start: Bools,
     bound: int,
-    patience: float,
-    pace: int,
+    stall_limit: float,
+    first_increment: int,
     budget: Budget,
     rng: np.random.Generator,
-) -> Walk:
-    """Weights grow at `pace` while the walk gains, and ever faster once it is stuck."""
-    walk = Walk(region, start, rng)
-    tries = max(min(4 + walk.size // 2, 60), walk.size // 8)
-    steps = int(2 + patience / 4)
+) -> SwapSearch:
+    """Weights grow by `first_increment` while the search gains, and ever faster once it stalls."""
+    search = SwapSearch(region, start, rng)
+    tries = _sideways_tries(search.size)
+    steps = int(2 + stall_limit / STAGES_PER_STALL_LIMIT)
     gained_at = 0
-    while walk.size > bound and not budget.exhausted and walk.step - gained_at < patience:
-        size = walk.size
-        increment = int(pace * 8 ** ((walk.step - gained_at) / patience))
+    while search.size > bound and not budget.exhausted and search.step - gained_at < stall_limit:
+        size = search.size
+        increment = int(
+            first_increment * INCREMENT_GROWTH ** ((search.step - gained_at) / stall_limit)
+        )
         budget.spend(STEPS_PER_CALL)
-        walk.advance(steps, increment, tries, budget)
-        if walk.size < size:
-            gained_at = walk.step
-    return walk
+        search.advance(Stage(steps, increment, tries), budget)
+        if search.size < size:
+            gained_at = search.step
+    return search
+
+
+def _sideways_tries(relay_count: int) -> int:
+    """Enough to take about as long as the forced swap, whose work grows with the relays."""
+    return max(min(4 + relay_count // 2, 60), relay_count // 8)
 
 
 def _ball(region: Region, relays: Bools, centre: int) -> Ints:
@@ -94,7 +113,7 @@ def _ball(region: Region, relays: Bools, centre: int) -> Ints:
 def _has_locality(region: Region, relays: Bools, rng: np.random.Generator) -> bool:
     """Whether a window holds most of its nodes' neighbours, as it does not in a random graph."""
     inside = _ball(region, relays, int(rng.integers(region.node_count)))
-    return bool(np.isin(region.links_from(inside)[1], inside).mean() > 0.7)
+    return bool(np.isin(region.links_from(inside)[1], inside).mean() > LEAST_LOCALITY)
 
 
 def _by_windows(
@@ -113,10 +132,10 @@ def _by_windows(
             waiting[inside] = False
             window, start = region.window(relays, inside)
             budget.spend(STEPS_PER_WINDOW + region.size)
-            walk = _walk_until_stalled(
-                window, start, 1, effort * RELAYS_PER_WINDOW, PACES[0], budget, rng
+            search = _search_until_stalled(
+                window, start, 1, effort * RELAYS_PER_WINDOW, WEIGHT_INCREMENTS[0], budget, rng
             )
-            if gained := int(start.sum()) - walk.size:
-                relays[inside], size, idle = walk.best[: len(inside)], size - gained, 0
-        effort = min(2 * effort, PATIENCE_PER_RELAY)
+            if gained := int(start.sum()) - search.size:
+                relays[inside], size, idle = search.best[: len(inside)], size - gained, 0
+        effort = min(2 * effort, STALL_STEPS_PER_RELAY)
     return relays

@@ -39,7 +39,7 @@ def max_flow(problem: CacheProblem, budget: Budget, rng: Generator) -> CacheSolu
             if last_served[node] > most:
                 best, most = (node, flow.copies), last_served[node]
         caches[best[0]] = best[0] != problem.source
-        copies = flows.without_eddies(problem, copies + best[1])
+        copies = flows.without_circulations(problem, copies + best[1])
         reached[arcs.heads[copies > 0]] = True
     return CacheSolution(caches, copies)
 
@@ -116,7 +116,7 @@ def _shortest_path(
     arcs: Arcs, free: Ints, destination: int, suppliers: Bools, reached: Bools
 ) -> list[int]:
     """The arcs from the nearest supplier or, if there is none, from the nearest reached node."""
-    order, via = flows.spread(arcs, free, np.arange(len(reached)) == destination)
+    order, via = flows.breadth_first(arcs, free, np.arange(len(reached)) == destination)
     origins = suppliers[order] if suppliers[order].any() else reached[order]
     path, arc = [], via[order[origins.argmax()]]
     while arc != flows.ROOT:

@@ -10,14 +10,16 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from castplan.solvers.arrays import Floats
 from castplan.solvers.budget import Budget
-from castplan.solvers.caches.flows import without_eddies
+from castplan.solvers.caches.flows import without_circulations
 from castplan.solvers.caches.problem import CacheProblem, CacheSolution
 from castplan.solvers.deadline import TOO_SLOW, seconds_left
 from castplan.solvers.method import MethodRefusedError
 
 MOST_LINKS = 120
+"""Beyond it, the program is seldom solved in time."""
 STEPS_PER_LINK_AND_BRANCH = 3_000
 BRANCHES_FOR_THE_ROOT = 30
+"""What a solve costs the budget. Its first relaxation takes as long as that many branches."""
 
 
 def solve(problem: CacheProblem, budget: Budget, rng: np.random.Generator) -> CacheSolution:
@@ -48,7 +50,7 @@ def fewest(problem: CacheProblem, budget: Budget, limits: dict[str, float]) -> C
         return None
     values = np.rint(result.x).astype(np.int64)
     caches, copies = values[:count] > 0, values[count : count + width]
-    return CacheSolution(caches, without_eddies(problem, copies), int(caches.sum()))
+    return CacheSolution(caches, without_circulations(problem, copies), int(caches.sum()))
 
 
 def _constraints(problem: CacheProblem, most_caches: int) -> LinearConstraint:

@@ -9,11 +9,13 @@ from castplan.solvers.caches.problem import Arcs, CacheProblem
 from castplan.solvers.kernel import kernel
 
 UNLIMITED = 1 << 40
+"""The surplus of a node that can copy."""
 UNREACHED, ROOT = -2, -1
 STEPS_PER_CALL = 2_000
+"""What calling a kernel costs the budget."""
 
 
-class Spread(NamedTuple):
+class Forest(NamedTuple):
     """A breadth-first forest."""
 
     order: Ints
@@ -25,18 +27,20 @@ class Spread(NamedTuple):
         return self.via > UNREACHED
 
 
-def spread(arcs: Arcs, room: Ints, roots: Bools) -> Spread:
-    """From `roots`, over the arcs with room."""
+def breadth_first(arcs: Arcs, residual: Ints, roots: Bools) -> Forest:
+    """From `roots`, over the arcs with residual capacity."""
     order, via = np.empty((2, len(roots)), np.int64)
-    count = _spread(arcs, room, roots.astype(np.int64), order, via)
-    return Spread(order[:count], via)
+    count = _breadth_first(arcs, residual, roots.astype(np.int64), order, via)
+    return Forest(order[:count], via)
 
 
-def from_source(problem: CacheProblem, room: Ints) -> Spread:
-    return spread(problem.arcs, room, problem.suppliers(np.zeros_like(problem.destinations)))
+def from_source(problem: CacheProblem, residual: Ints) -> Forest:
+    return breadth_first(
+        problem.arcs, residual, problem.suppliers(np.zeros_like(problem.destinations))
+    )
 
 
-def without_eddies(problem: CacheProblem, copies: Ints) -> Ints:
+def without_circulations(problem: CacheProblem, copies: Ints) -> Ints:
     """Drop the copies that only circle where nothing from the source arrives."""
     kept: Ints = copies * from_source(problem, copies).reached[problem.arcs.tails]
     return kept
@@ -55,7 +59,7 @@ def one_copy_to(arcs: Arcs, via: Ints, targets: Bools) -> Ints:
 
 
 @kernel
-def _spread(arcs: Arcs, room: Ints, surplus: Ints, order: Ints, via: Ints) -> int:
+def _breadth_first(arcs: Arcs, residual: Ints, surplus: Ints, order: Ints, via: Ints) -> int:
     queued = visited = 0
     for node in range(len(surplus)):
         via[node] = ROOT if surplus[node] > 0 else UNREACHED
@@ -63,7 +67,7 @@ def _spread(arcs: Arcs, room: Ints, surplus: Ints, order: Ints, via: Ints) -> in
         queued += surplus[node] > 0
     while visited < queued:
         for arc in range(arcs.starts[order[visited]], arcs.starts[order[visited] + 1]):
-            if room[arc] > 0 and via[arcs.heads[arc]] == UNREACHED:
+            if residual[arc] > 0 and via[arcs.heads[arc]] == UNREACHED:
                 via[arcs.heads[arc]], order[queued] = arc, arcs.heads[arc]
                 queued += 1
         visited += 1
@@ -71,20 +75,20 @@ def _spread(arcs: Arcs, room: Ints, surplus: Ints, order: Ints, via: Ints) -> in
 
 
 @kernel
-def augment(arcs: Arcs, room: Ints, surplus: Ints) -> int:
+def augment(arcs: Arcs, residual: Ints, surplus: Ints) -> int:
     """Move as many copies as fit from nodes with a surplus to nodes that lack some; the work.
 
-    Both arrays change. A copy sent over an arc gives its twin room to take it back.
+    Both arrays change. A copy sent over an arc gives its twin the capacity to take it back.
     """
     order, via = np.empty(len(surplus), np.int64), np.empty(len(surplus), np.int64)
     work, moved = STEPS_PER_CALL, True
     while moved:
         moved = False
-        work += len(room) + len(surplus)
-        for node in order[: _spread(arcs, room, surplus, order, via)]:
+        work += len(residual) + len(surplus)
+        for node in order[: _breadth_first(arcs, residual, surplus, order, via)]:
             amount, origin = -surplus[node], node
             while amount > 0 and via[origin] != ROOT:
-                amount, origin = min(amount, room[via[origin]]), arcs.tails[via[origin]]
+                amount, origin = min(amount, residual[via[origin]]), arcs.tails[via[origin]]
             amount = min(amount, surplus[origin])
             if amount <= 0:
                 continue
@@ -92,8 +96,8 @@ def augment(arcs: Arcs, room: Ints, surplus: Ints) -> int:
             surplus[node] += amount
             moved, arc = True, via[node]
             while arc != ROOT:
-                room[arc] -= amount
-                room[arcs.twins[arc]] += amount
+                residual[arc] -= amount
+                residual[arcs.twins[arc]] += amount
                 arc = via[arcs.tails[arc]]
     return work
 
@@ -106,9 +110,9 @@ class Push(NamedTuple):
 
 def push(arcs: Arcs, free: Ints, suppliers: Bools, lacking: Ints) -> Push:
     """A maximum flow from `suppliers` to the nodes `lacking` copies, within `free` capacity."""
-    room, surplus = free.copy(), np.where(suppliers, UNLIMITED, -lacking)
-    work = augment(arcs, room, surplus)
-    return Push(np.maximum(free - room, 0), surplus, work)
+    residual, surplus = free.copy(), np.where(suppliers, UNLIMITED, -lacking)
+    work = augment(arcs, residual, surplus)
+    return Push(np.maximum(free - residual, 0), surplus, work)
 
 
 def capacity_left(arcs: Arcs, copies: Ints) -> Ints:

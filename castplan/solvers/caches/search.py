@@ -10,10 +10,14 @@ from castplan.solvers.caches import constructions, flows
 from castplan.solvers.caches.flow_search import search_flows
 from castplan.solvers.caches.problem import CacheProblem, CacheSolution
 from castplan.solvers.caches.tree_search import search_tree
+from castplan.solvers.graph import Graph
 from castplan.solvers.method import MethodRefusedError
 
+SHARE_FOR_TREE = 0.2
+"""Of the budget, for the tree that the search over any paths starts from."""
 LINKS_TO_PROVE = 60
 BRANCHES_TO_PROVE = 200
+"""On up to that many links, integer programming gets this many branches to prove an optimum."""
 
 
 def solve(problem: CacheProblem, budget: Budget, rng: np.random.Generator) -> CacheSolution:
@@ -24,7 +28,7 @@ def solve(problem: CacheProblem, budget: Budget, rng: np.random.Generator) -> Ca
     if not lacking and not problem.tree:
         return CacheSolution(nobody, direct.copies)
     bound = _caches_to_make(problem, lacking)
-    best = search_tree(problem, bound, budget.share(1 if problem.tree else 0.2), rng)
+    best = search_tree(problem, bound, budget.share(1 if problem.tree else SHARE_FOR_TREE), rng)
     if not problem.tree:
         for construct in constructions.max_flow, constructions.repair, constructions.connect:
             if best.size > bound and not budget.exhausted:
@@ -37,6 +41,15 @@ def solve(problem: CacheProblem, budget: Budget, rng: np.random.Generator) -> Ca
         if proved := fewest(problem, budget, {"node_limit": BRANCHES_TO_PROVE}):
             return proved
     return replace(best, bound=bound)
+
+
+def warm_up() -> None:
+    """A star whose centre must copy reaches every kernel, if no bound ends the search."""
+    star = Graph(4, np.array([0, 1, 1]), np.array([1, 2, 3]))
+    problem = CacheProblem(star, np.ones(3, np.int64), 0, np.arange(4) > 1)
+    budget, rng = Budget(0.001), np.random.default_rng(0)
+    search_tree(problem, 0, budget, rng)
+    constructions.repair(problem, budget, rng)
 
 
 def _caches_to_make(problem: CacheProblem, lacking: int) -> int:

@@ -12,13 +12,18 @@ from castplan.solvers.caches import flows
 from castplan.solvers.caches.problem import Arcs, CacheProblem, CacheSolution
 from castplan.solvers.kernel import inner, kernel
 
-HOT, COLD = 0.25, 0.05
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.25, 0.05
+"""In caches. Each round cools evenly from one to the other."""
 MOVES_AT_ONCE = 1 << 16
+"""The budget is checked after this many."""
 FIRST_MOVES_PER_ARC = 8
 IDLE_ROUNDS = 6
-LONGEST_TURN = 3
+"""The length of the first round, and how many rounds without a gain end the search."""
+LONGEST_REVERSAL = 3
+"""The most arcs that one move changes."""
 STEPS_PER_MOVE = 4
-STEPS_PER_REHANG = 4
+STEPS_PER_REATTACHMENT = 4
+"""What proposing a move and changing one arc cost the budget."""
 
 
 class Tree(NamedTuple):
@@ -41,8 +46,11 @@ def search_tree(
         tree, before, size = Tree(best.via.copy(), best.needed.copy()), fewest, fewest
         for done in range(0, moves, MOVES_AT_ONCE):
             count = min(MOVES_AT_ONCE, moves - done)
-            heat = HOT + (COLD - HOT) * np.arange(done, done + count) / moves
-            proposals, slack = rng.choice(usable, count), heat * rng.exponential(size=count)
+            temperature = (
+                FIRST_TEMPERATURE
+                + (LAST_TEMPERATURE - FIRST_TEMPERATURE) * np.arange(done, done + count) / moves
+            )
+            proposals, slack = rng.choice(usable, count), temperature * rng.exponential(size=count)
             size, fewest, work = _anneal(arcs, tree, best, proposals, slack, size, fewest)
             budget.spend(flows.STEPS_PER_CALL + STEPS_PER_MOVE * count + work)
             if budget.exhausted:
@@ -86,7 +94,7 @@ def _need_more(arcs: Arcs, tree: Tree, node: int, extra: int) -> int:
 
 
 @inner
-def _rehang(arcs: Arcs, tree: Tree, arc: int) -> int:
+def _reattach(arcs: Arcs, tree: Tree, arc: int) -> int:
     node = arcs.heads[arc]
     copies, was_cache = _intake(arcs, tree, node)
     added = _need_more(arcs, tree, arcs.tails[tree.via[node]], -copies)
@@ -107,21 +115,21 @@ def _makes_cycle(arcs: Arcs, tree: Tree, arc: int) -> bool:
 def _anneal(
     arcs: Arcs, tree: Tree, best: Tree, proposals: Ints, slack: Floats, size: int, fewest: int
 ) -> tuple[int, int, int]:
-    """A move hangs a node from a new arc, and may then turn round the arcs that led to it."""
-    work, former = 0, np.empty(LONGEST_TURN, np.int64)
+    """A move attaches a node by a new arc, and may then reverse the arcs that led to it."""
+    work, former = 0, np.empty(LONGEST_REVERSAL, np.int64)
     for move, arc in enumerate(proposals):
         added = changed = 0
-        while changed <= move % LONGEST_TURN and not _makes_cycle(arcs, tree, arc):
+        while changed <= move % LONGEST_REVERSAL and not _makes_cycle(arcs, tree, arc):
             former[changed] = tree.via[arcs.heads[arc]]
-            added += _rehang(arcs, tree, arc)
+            added += _reattach(arcs, tree, arc)
             arc = arcs.twins[former[changed]]
             changed += 1
-        work += STEPS_PER_REHANG * changed
+        work += STEPS_PER_REATTACHMENT * changed
         if added <= slack[move]:
             size += added
         else:
             for undone in range(changed - 1, -1, -1):
-                _rehang(arcs, tree, former[undone])
+                _reattach(arcs, tree, former[undone])
         if size < fewest:
             fewest = size
             for kept in range(len(tree.via)):
