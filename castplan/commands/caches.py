@@ -10,11 +10,12 @@ import typer
 from castplan.commands import method_flags as flags
 from castplan.commands.files import FileArgument, load_engine
 from castplan.commands.overrides import SetOption, apply_overrides, parse_overrides
+from castplan.commands.solving import solving
 from castplan.commands.tables import Format, FormatOption, print_rows
 from castplan.errors import FatalError, UsageError
 from castplan.solvers.caches.catalog import METHODS
 from castplan.solvers.caches.policies import OrderPolicy, PathPolicy, PickPolicy, Policies
-from castplan.solvers.method import DEFAULT_METHOD, MethodRefusedError
+from castplan.solvers.method import DEFAULT_METHOD
 
 if TYPE_CHECKING:
     from castplan.handlers.engine import Engine
@@ -61,11 +62,11 @@ def command(
     answers: list[Answer] = []
     for name, network in engine.networks.items():
         try:
-            _settle_groups(engine, name, overrides)
-            placer = Placer(network, question)
-            answers += placer.answers()
-        except MethodRefusedError as refusal:
-            raise UsageError(f"network {name}: {refusal}") from None
+            with solving(f"Grouping the flows of {name}", network, ["channels"]) as activity:
+                _settle_groups(engine, name, overrides)
+                activity.describe(f"Placing caches in {name}")
+                placer = Placer(network, question)
+                answers += placer.answers()
         except WrongAnswerError as error:
             raise FatalError(f"network {name}: {method} gave a wrong answer for {error}") from None
         if overloaded := placer.overloaded_links:
@@ -85,9 +86,7 @@ def command(
 def _settle_groups(engine: Engine, name: str, overrides: dict[str, Any]) -> None:
     """Recompute the channels, so that the groups are those of a solved plan."""
     from castplan.handlers.tasks import run_task
-    from castplan.solvers.compiling import ensure_compiled
 
-    ensure_compiled()
     apply_overrides(engine, name, overrides)
     if job := engine.begin_recomputation(name, "channels", SECONDS_FOR_GROUPS):
         engine.finish_recomputation(job, run_task(job.task), regardless=True)

@@ -16,16 +16,18 @@ import typer
 from castplan.commands import method_flags as flags
 from castplan.commands.files import EventFile, FileArgument, new_engine
 from castplan.commands.overrides import SetOption, parse_overrides
+from castplan.commands.solving import solving
 from castplan.commands.tables import Format, FormatOption, PlotOption, plot_to, print_rows
 from castplan.errors import UsageError
 from castplan.live.choices import CHOICES
-from castplan.solvers.budget import Clock
+from castplan.solvers.budget import Clock, Stopwatch
 from castplan.solvers.method import DEFAULT_METHOD, Method
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from castplan.analysis.comparison import Entry
+    from castplan.handlers.engine import Engine
     from castplan.handlers.events import Event
 
 COLUMNS = "network layer kind setting method cost bound gap_percent seconds moves note".split()  # noqa: SIM905
@@ -63,21 +65,27 @@ def command(
     if chosen := sorted(overrides.keys() & CHOICES.keys()):
         raise UsageError(f"--set {chosen[0]}: compare tries every method and rule itself")
     source = EventFile(file)
-    histories = _histories(source)
+    engine = new_engine({})
+    histories = _histories(source, engine)
     if network is not None and network not in histories:
         raise UsageError(f"--network: there is no network {network!r} in the file")
-    ensure_compiled()
+    layers = layer or list(Layer)
     entries: list[Entry] = []
-    with _solving_clock() as clock:
-        terms = Terms(time_limit, clock, seed, batch, overrides, _announce)
+    with solving("Comparing") as activity, _solving_clock() as clock:
+        # Times are compared, so even a small input waits for compiled kernels.
+        ensure_compiled(
+            each
+            for each in layers
+            if any(known.layers[each].has_work for known in engine.networks.values())
+        )
+        terms = Terms(time_limit, clock, seed, batch, overrides, activity.describe)
         for name in [network] if network else histories:
             try:
-                entries += Comparison(name, histories[name], terms).run(layer or list(Layer))
+                entries += Comparison(name, histories[name], terms).run(layers)
             except RejectedError as error:
                 raise UsageError(
                     f"network {name}: --set does not go with its events: {error}"
                 ) from None
-    _announce("")
     rows = [{column: getattr(entry, column) for column in COLUMNS} for entry in entries]
     print_rows(COLUMNS, rows, output)
     if not entries:
@@ -87,15 +95,16 @@ def command(
     raise typer.Exit(1 if source.rejected else 0)
 
 
-def _histories(source: EventFile) -> dict[str, list[Event]]:
+def _histories(source: EventFile, engine: Engine) -> dict[str, list[Event]]:
     from castplan.handlers.events import DEFAULT_NETWORK
 
     histories: dict[str, list[Event]] = {}
-    for event in source.apply_to(new_engine({})):
+    for event in source.apply_to(engine):
         name = event.get("network", DEFAULT_NETWORK)
         histories.setdefault(name, []).append(event)
         if event["type"] == "network_removed":
             del histories[name]
+    engine.close_revisions()
     return histories
 
 
@@ -110,12 +119,7 @@ def _solving_clock() -> Iterator[Clock]:
             if isinstance(choice, Method):
                 import_module(choice.target.partition(":")[0])
     with install_listener("numba:compiler_lock", TimingListener()) as compiling:
-        yield lambda: time.perf_counter() - (compiling.duration if compiling.done else 0.0)
-
-
-def _announce(text: str) -> None:
-    if sys.stderr.isatty():
-        print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
+        yield Stopwatch(lambda: time.perf_counter() - (compiling.duration if compiling.done else 0))
 
 
 def _plot(entries: Sequence[Entry], path: Path) -> None:

@@ -1,12 +1,14 @@
 """`castplan compile`."""
 
+from castplan.commands.solving import solving
+
 
 def command() -> None:
-    """Compile the solvers now, so that the first run does not have to."""
-    from castplan.live.layer import LAYERS
-    from castplan.solvers.compiling import ensure_compiled, load_kernels
+    """Compile the solvers now, so that the first large input does not have to wait for that."""
+    from castplan.solvers.compiling import SOLVERS, ensure_compiled, load_kernels
 
-    ensure_compiled()
-    # The marker can outlive the cache, for example when an image moves to another processor.
-    for layer in LAYERS:
-        load_kernels(layer)
+    with solving("Compiling"):
+        ensure_compiled()
+        # A marker can outlive the kernels that it stands for.
+        for solver in SOLVERS:
+            load_kernels(solver)

@@ -10,6 +10,7 @@ from castplan.client.settings import ClientSettings
 from castplan.commands import questions
 from castplan.commands.options import with_settings
 from castplan.commands.overrides import SetOption
+from castplan.commands.progress import progress
 from castplan.commands.reports import ReportFormat, ReportFormatOption, print_report
 from castplan.errors import UsageError
 
@@ -38,7 +39,8 @@ def command(
     source = questions.open_source(context, file, client, network, overrides, seconds)
     if isinstance(source, questions.Daemon):
         query = {kind.value: name, "limit": limit}
-        report = json.loads(source.client.get(source.route("explain"), **query))
+        with progress("Waiting for the daemon"):
+            report = json.loads(source.client.get(source.route("explain"), **query))
     else:
         from castplan.analysis.explain import NotFoundError, explain
 

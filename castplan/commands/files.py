@@ -14,11 +14,14 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
+from castplan.commands.progress import progress as show_progress
 from castplan.errors import UsageError
 
 if TYPE_CHECKING:
     from castplan.handlers.engine import Engine
     from castplan.handlers.events import Event
+
+MEGABYTE = 1_000_000
 
 FileArgument = Annotated[
     str, typer.Argument(metavar="FILE", help="Events as JSON Lines; - for standard input.")
@@ -29,7 +32,9 @@ FileArgument = Annotated[
 def open_input(path: str, progress: bool = True) -> Iterator[BinaryIO]:
     """A file or, for `-`, standard input. On a terminal, a large file shows how far it is read."""
     if path == "-":
-        yield sys.stdin.buffer
+        # Someone who types the events would be written over.
+        with show_progress("Reading standard input", shown=progress and not sys.stdin.isatty()):
+            yield sys.stdin.buffer
         return
     with ExitStack() as stack:
         try:
@@ -37,14 +42,11 @@ def open_input(path: str, progress: bool = True) -> Iterator[BinaryIO]:
         except OSError as error:
             raise UsageError(f"cannot read {path}: {error.strerror}") from None
         size = os.fstat(stream.fileno()).st_size
-        if progress and size > 1 << 20 and sys.stderr.isatty():
-            from rich.console import Console
-            from rich.progress import wrap_file
-
-            console = Console(stderr=True)
-            shown = wrap_file(stream, size, description="Reading", console=console, transient=True)
-            stream = stack.enter_context(shown)
-        yield stream
+        activity = stack.enter_context(show_progress("Reading", size or None, progress))
+        if size > MEGABYTE:
+            activity.describe(f"Reading {size / MEGABYTE:,.1f} MB")
+            activity.show_now()
+        yield activity.reading(stream) if size else stream
 
 
 def new_engine(defaults: Mapping[str, object], seed: int = 0) -> Engine:
@@ -102,5 +104,6 @@ def load_engine(
     engine, file = new_engine(defaults or {}, seed), EventFile(path, content=content)
     for _ in file.apply_to(engine):
         pass
-    engine.close_revisions()
+    with show_progress("Planning by the live rules"):
+        engine.close_revisions()
     return engine, file.rejected

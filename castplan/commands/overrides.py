@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from castplan.commands.progress import progress
 from castplan.errors import UsageError
 
 if TYPE_CHECKING:
@@ -65,4 +66,5 @@ def apply_overrides(engine: "Engine", network: str, settings: dict[str, Any]) ->
             )
         except RejectedError as error:
             raise UsageError(f"--set {error}") from None
-        engine.close_revisions()
+        with progress("Applying the settings"):
+            engine.close_revisions()

@@ -7,13 +7,19 @@ Write to standard output outside the block, or pass `shown=not sys.stdout.isatty
 from __future__ import annotations
 
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import TYPE_CHECKING, BinaryIO
 
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
+
+QUIET_SECONDS = 0.5
+"""Work that ends sooner shows nothing."""
+
+_first_line = threading.Lock()
 
 
 class Activity:
@@ -34,22 +40,45 @@ class Activity:
         """The same stream, which now advances this line by each byte that is read."""
         return stream if self._task is None else _display().wrap_file(stream, task_id=self._task)
 
+    def show_now(self) -> None:
+        """For work that is known to be long."""
+        if self._task is not None:
+            _display().start()
+
 
 @contextmanager
-def progress(text: str, total: float | None = None, shown: bool = True) -> Iterator[Activity]:
-    """Show `text` and the time so far, and with a `total`, a bar that `advance` fills."""
+def progress(
+    text: str, total: float | None = None, shown: bool = True, beside_another: bool = False
+) -> Iterator[Activity]:
+    """Show `text` and the time so far, and with a `total`, a bar that `advance` fills.
+
+    A line `beside_another`, for work in another thread, is seen only while some other line is.
+    """
     if not (shown and sys.stderr.isatty()):
         yield Activity()
         return
     display = _display()
     task = display.add_task(text, total=total)
-    display.start()
+    is_first = not (beside_another or _first_line.locked())
     try:
-        yield Activity(task)
+        with _showing_soon() if is_first else nullcontext():
+            yield Activity(task)
     finally:
         display.remove_task(task)
-        if not display.tasks:
-            display.stop()
+
+
+@contextmanager
+def _showing_soon() -> Iterator[None]:
+    timer = threading.Timer(QUIET_SECONDS, _display().start)
+    with _first_line:
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()
+            if _display().live.is_started:
+                _display().stop()
 
 
 @cache

@@ -6,8 +6,7 @@ A file is solved by counted work, not by the clock, so every command sees the sa
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Annotated, BinaryIO, NamedTuple
 from urllib.parse import quote
 
@@ -17,8 +16,8 @@ from castplan.client.settings import ClientSettings
 from castplan.commands.files import load_engine
 from castplan.commands.method_flags import seconds_flag
 from castplan.commands.overrides import apply_overrides, parse_overrides
+from castplan.commands.solving import solving
 from castplan.errors import UsageError
-from castplan.solvers.method import MethodRefusedError
 
 if TYPE_CHECKING:
     from castplan.client.http import DaemonClient
@@ -107,20 +106,9 @@ def solve(
     name = choose_network(engine.networks, network)
     apply_overrides(engine, name, settings)
     if seconds:
-        with solving():
+        with solving(f"Solving {name}", engine.networks[name]):
             list(recompute(engine, name, seconds, regardless=True))
     return Solved(engine, name, rejected)
-
-
-@contextmanager
-def solving() -> Iterator[None]:
-    from castplan.solvers.compiling import ensure_compiled
-
-    ensure_compiled()
-    try:
-        yield
-    except MethodRefusedError as error:
-        raise UsageError(str(error)) from None
 
 
 def choose_network(names: Collection[str], wanted: str | None) -> str:

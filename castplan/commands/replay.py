@@ -11,8 +11,7 @@ import typer
 
 from castplan.commands import method_flags as flags
 from castplan.commands.files import EventFile, FileArgument, new_engine
-from castplan.errors import UsageError
-from castplan.solvers.method import MethodRefusedError
+from castplan.commands.solving import solving
 from castplan.state.records import as_line
 
 if TYPE_CHECKING:
@@ -77,14 +76,10 @@ def _close(engine: Engine, unmeasured: Counter[str], every: int, seconds: float)
     due = [r.network for r in revisions if every and unmeasured[r.network] >= every]
     for name in dict.fromkeys(engine.requested() + due):
         from castplan.handlers.offline import recompute
-        from castplan.solvers.compiling import ensure_compiled
 
-        ensure_compiled()
         del unmeasured[name]
-        try:
+        with solving(f"Recomputing {name}", engine.networks[name], shown=not sys.stdout.isatty()):
             _print(recompute(engine, name, seconds))
-        except MethodRefusedError as refusal:
-            raise UsageError(f"network {name}: {refusal}") from None
 
 
 def _print(steps: Iterable[object]) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 import time
-from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,13 +11,13 @@ import typer
 from castplan.commands import method_flags as flags
 from castplan.commands.files import FileArgument, load_engine
 from castplan.commands.overrides import SetOption, apply_overrides, parse_overrides
-from castplan.errors import UsageError
-from castplan.live.layer import LAYERS
-from castplan.solvers.method import MethodRefusedError
+from castplan.commands.solving import solving
+from castplan.solvers.budget import Stopwatch
+from castplan.solvers.tolerance import ROUNDING
 from castplan.state.records import as_line
 
 if TYPE_CHECKING:
-    from castplan.state.records import Summary
+    from castplan.state.summary import Summary
 
 
 def command(
@@ -35,7 +34,6 @@ def command(
 ) -> None:
     """Apply all events, solve the final state once and print that plan."""
     from castplan.handlers.offline import recompute
-    from castplan.solvers.compiling import ensure_compiled, load_kernels
 
     methods = {
         "channel_method": channel_method,
@@ -48,34 +46,19 @@ def command(
         apply_overrides(engine, name, overrides)
     if not engine.networks:
         print("castplan: there is no network to solve", file=sys.stderr)
-    else:
-        ensure_compiled()
-    for layer in LAYERS:
-        if any(network.layers[layer].has_work for network in engine.networks.values()):
-            load_kernels(layer)
-    deadline = time.monotonic() + time_limit
+    clock = Stopwatch(time.monotonic)
+    deadline = clock() + time_limit
     for position, (name, network) in enumerate(engine.networks.items()):
-        seconds = max(0.0, deadline - time.monotonic()) / (len(engine.networks) - position)
-        try:
-            with _spinner(f"Solving {name} for up to {seconds:.3g} s"):
-                for _ in recompute(engine, name, seconds, time.monotonic, regardless=True):
-                    pass
-        except MethodRefusedError as refusal:
-            raise UsageError(f"network {name}: {refusal}") from None
+        seconds = max(0.0, deadline - clock()) / (len(engine.networks) - position)
+        with solving(f"Solving {name} for up to {seconds:.3g} s", network):
+            for _ in recompute(engine, name, seconds, clock, regardless=True):
+                pass
         # A recomputation that changed nothing may still have proved a better bound.
         _, summary, _ = network.close_revision()
         sys.stdout.buffer.writelines(map(as_line, engine.records(name)))
         sys.stdout.buffer.flush()
         print(_describe(name, summary), file=sys.stderr)
     raise typer.Exit(1 if rejected else 0)
-
-
-def _spinner(text: str) -> AbstractContextManager[object]:
-    if not sys.stderr.isatty():
-        return nullcontext()
-    from rich.console import Console
-
-    return Console(stderr=True).status(text)
 
 
 def _describe(name: str, summary: Summary) -> str:
@@ -88,7 +71,7 @@ def _describe(name: str, summary: Summary) -> str:
     ):
         if cost:
             gap = 1 - bound / cost
-            verdict = "optimal" if gap < 1e-9 else f"at most {gap:.1%} could be saved"
+            verdict = "optimal" if gap < ROUNDING else f"at most {gap:.1%} could be saved"
             lines.append(f"  {layer:9}{unit} {cost:,.8g}, lower bound {bound:,.8g}: {verdict}")
     faults = {
         "unreachable": summary["unreachable"],

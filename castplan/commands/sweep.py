@@ -14,7 +14,9 @@ from castplan.commands import questions
 from castplan.commands.method_flags import seconds_flag
 from castplan.commands.options import with_settings
 from castplan.commands.overrides import SetOption
+from castplan.commands.progress import progress
 from castplan.commands.reports import ReportFormat, print_report
+from castplan.commands.solving import solving
 from castplan.commands.tables import Format, FormatOption, PlotOption, plot_to, print_rows
 from castplan.errors import UsageError
 
@@ -49,13 +51,14 @@ def command(
         raise UsageError(f"--groups: {error}") from None
     source = questions.open_source(context, file, client, network, overrides, seconds=0)
     if isinstance(source, questions.Daemon):
-        reply = source.client.get(source.route("sweep"), groups=groups, time_limit=time_limit)
+        with progress("Waiting for the daemon"):
+            reply = source.client.get(source.route("sweep"), groups=groups, time_limit=time_limit)
         report = json.loads(reply)
     else:
         from castplan.analysis.copy import Copy
         from castplan.analysis.sweep import sweep
 
-        with questions.solving():
+        with solving("Solving for each number of groups"):
             report = sweep(Copy.of(source.engine, source.network), counts, time_limit)
     rows = report["tables"]["costs"]["rows"]
     if output is Format.CSV:

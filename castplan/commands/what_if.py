@@ -2,7 +2,6 @@
 
 import json
 import sys
-from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -13,7 +12,9 @@ from castplan.commands.files import open_input
 from castplan.commands.method_flags import seconds_flag
 from castplan.commands.options import with_settings
 from castplan.commands.overrides import SetOption
+from castplan.commands.progress import progress
 from castplan.commands.reports import ReportFormat, ReportFormatOption, print_report
+from castplan.commands.solving import solving
 from castplan.errors import UsageError
 
 
@@ -43,13 +44,16 @@ def command(
     source = questions.open_source(context, file, client, network, overrides, seconds)
     if isinstance(source, questions.Daemon):
         route = source.route(f"what-if?recompute={recompute:f}&limit={limit}")
-        report = json.loads(source.client.post(route, events))
+        with progress("Waiting for the daemon"):
+            report = json.loads(source.client.post(route, events))
     else:
         from castplan.analysis.copy import Copy
         from castplan.analysis.what_if import what_if
         from castplan.formats.event_files import entries_of
 
-        with questions.solving() if recompute else nullcontext():
+        network_now = source.engine.networks[source.network]
+        text = "Trying the events"
+        with solving(text, network_now) if recompute else progress(text):
             report = what_if(
                 Copy.of(source.engine, source.network), entries_of(events), recompute, limit
             )

@@ -2,12 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 Clock = Callable[[], float]
 
 STEPS_PER_SECOND = 100_000_000
 """Searches size their steps so that a current core does about this many in a second."""
+
+
+class Stopwatch:
+    """A clock that can stand still. Budgets that share one share its pauses."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._lost = 0.0
+        self._stopped_at: float | None = None
+
+    def __call__(self) -> float:
+        return self._clock() - self._lost if self._stopped_at is None else self._stopped_at
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self._stopped_at = shown = self()
+        try:
+            yield
+        finally:
+            self._lost, self._stopped_at = self._clock() - shown, None
 
 
 class Budget:
@@ -18,7 +39,7 @@ class Budget:
 
     def __init__(self, seconds: float, clock: Clock | None = None) -> None:
         self.seconds = seconds
-        self._clock = clock
+        self._clock = clock if clock is None or isinstance(clock, Stopwatch) else Stopwatch(clock)
         self._start = clock() if clock else 0.0
         self._steps = 0.0
         self._parent: Budget | None = None
@@ -27,6 +48,14 @@ class Budget:
         self._steps += steps
         if self._parent:
             self._parent.spend(steps)
+
+    def paused(self) -> AbstractContextManager[None]:
+        """For what the search should not pay for, such as compiling."""
+        return self._clock.paused() if self._clock else nullcontext()
+
+    @property
+    def has_clock(self) -> bool:
+        return self._clock is not None
 
     @property
     def used(self) -> float:

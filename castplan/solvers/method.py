@@ -34,7 +34,11 @@ class Method(Generic[Problem, Solution]):
 
     def __call__(self, problem: Problem, budget: Budget, rng: Generator) -> Solution:
         module, name = self.target.split(":")
-        solve: Callable[[Problem, Budget, Generator], Solution] = getattr(
-            import_module(module), name
-        )
-        return solve(problem, budget, rng)
+        solver = module.removeprefix("castplan.solvers.").partition(".")[0]
+        with budget.paused():
+            from castplan.solvers import first_run
+
+            solve: Callable[[Problem, Budget, Generator], Solution] = getattr(
+                import_module(module), name
+            )
+        return first_run.run(solver, solve, problem, budget, rng)

@@ -12,10 +12,12 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import BinaryIO
 
 from castplan.handlers.tasks import Result, Task, run_task
-from castplan.solvers.compiling import ensure_compiled, load_kernels
+from castplan.solvers.compiling import compilers, expecting
 from castplan.solvers.method import MethodRefusedError
 
 FRAME_HEADER = struct.Struct("!Q")
@@ -41,7 +43,7 @@ def _serve(calls: BinaryIO, answers: BinaryIO) -> None:
         answers.write(frame((outcome, value)))
         answers.flush()
 
-    ensure_compiled()
+    compilers.display = _log_compiling
     answer("ready", None)
     while header := calls.read(FRAME_HEADER.size):
         (size,) = FRAME_HEADER.unpack(header)
@@ -53,9 +55,17 @@ def _serve(calls: BinaryIO, answers: BinaryIO) -> None:
             answer("failed", traceback.format_exc())
 
 
-def search(task: Task) -> Result:
-    load_kernels(task.layer)
-    return run_task(task, time.monotonic)
+def search(task: Task, upcoming: Sequence[str] = ()) -> Result:
+    """If the task has to wait for the compiler, the `upcoming` layers compile at the same time."""
+    with expecting(upcoming):
+        return run_task(task, time.monotonic)
+
+
+@contextmanager
+def _log_compiling(text: str) -> Iterator[Callable[[float], None]]:
+    print(text, file=sys.stderr, flush=True)
+    yield lambda _: None
+    print(f"{text}: done", file=sys.stderr, flush=True)
 
 
 def _end_with(parent: int) -> None:
