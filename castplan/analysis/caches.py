@@ -17,9 +17,9 @@ from castplan.solvers.arrays import Bools, Floats
 from castplan.solvers.budget import Budget
 from castplan.solvers.caches.catalog import METHODS
 from castplan.solvers.caches.check import find_fault
-from castplan.solvers.caches.flows import from_source, one_copy_to
 from castplan.solvers.caches.policies import Policies
 from castplan.solvers.caches.problem import CacheProblem
+from castplan.solvers.caches.reach import one_copy_each, reached_nodes
 from castplan.solvers.method import MethodRefusedError
 from castplan.state.interests import Flow
 from castplan.state.topology import Node
@@ -141,7 +141,7 @@ class Placer:
         unserved = [node for node in stream.destinations if node not in served]
         if not unserved:
             return Answer()
-        connected = from_source(problem, np.ones_like(problem.arcs.capacity)).reached
+        connected = reached_nodes(problem, np.ones_like(problem.arcs.capacity))
         narrow = int(np.count_nonzero(connected & self._flags(unserved)))
         causes = {
             "with no path from the source": len(unserved) - narrow,
@@ -157,9 +157,7 @@ class Placer:
         if not stream.source.present:
             return []
         problem = self._problem(stream)
-        tree = from_source(problem, problem.arcs.capacity)
-        copies = one_copy_to(problem.arcs, tree.via, problem.destinations)
-        links = problem.graph.adjacency.links[copies > 0]
+        links = problem.graph.adjacency.links[one_copy_each(problem) > 0]
         self._load[links] += stream.rate
         return list(links)
 
@@ -172,7 +170,7 @@ class Placer:
             copies = np.clip(free / stream.rate, 0, plenty) if stream.rate else plenty
         source, wanted = self._snapshot.index[stream.source], self._flags(stream.destinations)
         whole = CacheProblem(graph, copies.astype(np.int64), source, wanted)
-        wanted = wanted & from_source(whole, whole.arcs.capacity).reached
+        wanted = wanted & reached_nodes(whole, whole.arcs.capacity)
         return CacheProblem(graph, whole.capacity, source, wanted, question.tree, question.policies)
 
     def _flags(self, nodes: list[Node]) -> Bools:

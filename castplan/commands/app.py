@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from castplan.commands.help import Command, Group
 from castplan.errors import FatalError, exit_on_failure
 
 COMMANDS = {
@@ -25,13 +26,15 @@ _CLOSED_PIPE = 141
 
 def build_app(only: str | None = None) -> typer.Typer:
     """All commands or, if `only` names one, just that: the others' imports take time."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+    )
     app.callback()(_options)
     panels = {name: panel for panel, names in COMMANDS.items() for name in names}
     for name in [only] if only in panels else panels:
         module = name.replace("-", "_") + "_" * iskeyword(name)
         command = import_module(f"castplan.commands.{module}").command
-        app.command(name, rich_help_panel=panels[name])(exit_on_failure()(command))
+        app.command(name, cls=Command, rich_help_panel=panels[name])(exit_on_failure()(command))
     return app
 
 
