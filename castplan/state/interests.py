@@ -37,8 +37,8 @@ class Flow:
     wanted_by: dict[User, None] = field(default_factory=dict)
     groups: dict[Group, int] = field(default_factory=dict)
     """The groups that carry it, and how many preferences each serves."""
-    patience: int = 0
-    """How many more fans may come or go before its place is reconsidered."""
+    changes_until_review: int = 0
+    """How many more users may come or go before its place is reviewed."""
 
 
 class FlowFields(NamedTuple):
@@ -65,8 +65,10 @@ class User:
     """Its preferences and the group that serves each; None while the flow is dormant."""
     groups: dict[Group, int] = field(default_factory=dict)
     """The groups it joins, and how many reasons it has for each."""
-    patience: int = 0
-    """How many more preferences may come or go before its groups are reconsidered."""
+    received: int = 0
+    """The exact sum of its groups' rates. Kept only under a `max_rate`."""
+    changes_until_review: int = 0
+    """How many more preferences may come or go before its groups are reviewed."""
 
 
 @dataclass(eq=False, slots=True, repr=False)
@@ -77,6 +79,13 @@ class Group:
     pinned_flows: int = 0
     exact_rate: int = 0
     rate: float = 0.0
+    planes: dict[str, int] = field(default_factory=dict)
+    """How many of its flows are of each plane."""
+    capped_users: dict[User, None] = field(default_factory=dict)
+    """Its users that have a `max_rate`."""
+
+    def admits(self, plane: str | None) -> bool:
+        return plane is None or not self.planes or plane in self.planes
 
 
 def group_number(name: str) -> int:

@@ -29,8 +29,12 @@ def check_channels(inputs, plan):
         for flow in record["flows"]
         if inputs.flows[flow].get("group") not in (None, group)
     }
-    pins = {inputs.flows[flow].get("group") for flow in carried} - {None}
-    assert not misplaced or len(pins) > settings["max_groups"]
+    planes = [{inputs.flows[f].get("plane") for f in g["flows"]} - {None} for g in groups.values()]
+    kept_apart = set().union(*planes)
+    if len(kept_apart) > settings["max_groups"]:
+        kept_apart = set()
+    assert all(len(inside & kept_apart) <= 1 for inside in planes)
+    assert not misplaced or not pins_can_hold(inputs, carried, kept_apart)
     return {
         "channel_cost": settings["send_weight"] * math.fsum(rates.values())
         + settings["delivery_weight"] * delivered
@@ -44,3 +48,15 @@ def check_channels(inputs, plan):
         "users": len(inputs.users),
         "flows": len(inputs.flows),
     }
+
+
+def pins_can_hold(inputs, flows, planes):
+    """Each pin needs a group, and so does each plane, though a pin and a plane may share one."""
+    pinned = {}
+    for flow in map(inputs.flows.get, flows):
+        if flow.get("group"):
+            pinned.setdefault(flow["group"], set()).update({flow.get("plane")} & planes)
+    open_groups = sum(not inside for inside in pinned.values())
+    homeless = len(planes.difference(*pinned.values()))
+    needed = len(pinned) + max(0, homeless - open_groups)
+    return needed <= inputs.settings["max_groups"] and all(len(p) <= 1 for p in pinned.values())

@@ -38,10 +38,10 @@ FLOW_RULES: dict[str, Rule[Callable[[ChannelPlan, Flow], None]]] = {
         needs_overlap=True,
     ),
 }
-"""For a flow that is in no group and has fans: serve them all."""
+"""For a flow that is in no group and is wanted: serve all who want it."""
 
 USER_RULES: dict[str, Rule[Callable[[ChannelPlan, User, list[Flow]], None]]] = {
-    DEFAULT_METHOD: Rule(user_rule.place_user, "the cheapest cover, and copies where they pay"),
+    DEFAULT_METHOD: Rule(user_rule.join_cover, "the cheapest cover, and copies where they pay"),
     "icnu": Rule(paper_rules.fewest_joins, "the fewest groups (Che and Lloyd)"),
     "mdf": Rule(paper_rules.least_delivered, "the least delivered rate (Che and Lloyd)"),
     "domains-constrained": Rule(

@@ -1,7 +1,8 @@
 """The channel layer, as recomputation and adoption see it."""
 
+from castplan.live.channels.outline import Outline, OutlineTrial, outline_of
 from castplan.live.channels.planner import ChannelPlanner
-from castplan.live.layer import Recomputation
+from castplan.live.layer import Candidate, Recomputation, Trial
 
 
 class ChannelLayer:
@@ -25,3 +26,15 @@ class ChannelLayer:
         from castplan.live.channels.recomputation import ChannelRecomputation
 
         return ChannelRecomputation(self._planner)
+
+    def outline(self) -> Outline:
+        """The plan by names, as plain JSON data."""
+        return outline_of(self._planner)
+
+    def try_outline(self, outline: Outline) -> tuple[Candidate, Trial]:
+        """Put a plan from any time ago on trial, brought up to date."""
+        trial = OutlineTrial(self._planner)
+        return trial.try_outline(outline), trial
+
+    def stop_rollout(self) -> None:
+        self._planner.end_rollout()

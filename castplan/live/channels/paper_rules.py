@@ -1,6 +1,6 @@
 """The incremental rules of Che and Lloyd, "Incremental Channelization" (2009).
 
-Where the paper leaves a case open (a fan in no group, spare groups, weights other than 1), the
+Where the paper leaves a case open (a user in no group, spare groups, weights other than 1), the
 choices are priced with the plan's own cost.
 """
 
@@ -15,18 +15,18 @@ Price = Callable[[Group, int], float]
 
 
 def single_group(plan: ChannelPlan, flow: Flow) -> None:
-    """SGA: the one group where the flow, with the fans that must join, adds least."""
+    """SGA: the one group where the flow, with the users that must join, adds least."""
     _serve_from_one_group(plan, flow, list(flow.wanted_by))
 
 
 def fewest_copies(plan: ChannelPlan, flow: Flow) -> None:
-    """ICNF (Algorithm 1): copy the flow to the group with the most unsatisfied fans, and repeat."""
-    _copy_to_fans(plan, flow, lambda group, fans: -fans)
+    """ICNF (Algorithm 1): copy the flow to the group with most unsatisfied users, and repeat."""
+    _copy_to_users(plan, flow, lambda group, users: -users)
 
 
 def smallest_audience(plan: ChannelPlan, flow: Flow) -> None:
-    """WICNF (Algorithm 2): the same, by the fewest subscribers per unsatisfied fan."""
-    _copy_to_fans(plan, flow, lambda group, fans: len(group.users) / fans)
+    """WICNF (Algorithm 2): the same, by the fewest subscribers per unsatisfied user."""
+    _copy_to_users(plan, flow, lambda group, users: len(group.users) / users)
 
 
 def fewest_joins(plan: ChannelPlan, user: User, flows: list[Flow]) -> None:
@@ -51,23 +51,23 @@ def join_or_copy(plan: ChannelPlan, user: User, flow: Flow) -> None:
     plan.serve(user, flow, group)
 
 
-def _serve_from_one_group(plan: ChannelPlan, flow: Flow, fans: list[User]) -> None:
+def _serve_from_one_group(plan: ChannelPlan, flow: Flow, users: list[User]) -> None:
     settings = plan.settings
-    inside = Counter(group for user in fans for group in user.groups)
+    inside = Counter(group for user in users for group in user.groups)
 
     def added(group: Group) -> float:
-        rate, joining = 0 if flow in group.flows else flow.rate, len(fans) - inside[group]
+        rate, joining = 0 if flow in group.flows else flow.rate, len(users) - inside[group]
         delivered = rate * len(group.users) + joining * (group.rate + rate)
         opening = 0 if group.users else settings.group_cost
         return settings.send_weight * rate + settings.delivery_weight * delivered + opening
 
     choices = [*plan.groups, plan.spare_group()] if plan.has_spare else plan.groups
     home = min(choices, key=lambda group: (added(group), not group.users, group.name))
-    for user in fans:
+    for user in users:
         plan.serve(user, flow, home)
 
 
-def _copy_to_fans(plan: ChannelPlan, flow: Flow, price: Price) -> None:
+def _copy_to_users(plan: ChannelPlan, flow: Flow, price: Price) -> None:
     waiting = [user for user in flow.wanted_by if user.groups]
     homeless = [user for user in flow.wanted_by if not user.groups]
     while waiting:

@@ -8,7 +8,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 
-from castplan.live.channels.conform import merge
 from castplan.live.channels.plan import ChannelPlan
 from castplan.state.interests import Flow, Group, User
 
@@ -67,7 +66,7 @@ def _merge_if_it_pays(plan: ChannelPlan, group: Group, others: Iterable[Group]) 
     if best is None or gains[best] <= 0:
         return None
     kept, absorbed = sorted((best, group), key=lambda g: (-g.pinned_flows, -len(g.users)))
-    merge(plan, absorbed, kept)
+    plan.merge(absorbed, kept)
     return kept
 
 
@@ -79,7 +78,7 @@ def _domain(user: User, flows: list[Flow]) -> Group:
 
 def _most_similar(user: User, flows: list[Flow]) -> User:
     """By equation 1, among the users and the flows that touch this user's interests."""
-    shared = Counter(fan for flow in flows for fan in flow.wanted_by if fan.groups)
+    shared = Counter(other for flow in flows for other in flow.wanted_by if other.groups)
     flow_count = len({flow for other in (user, *shared) for flow in other.wants})
     distances = {other: _distance(user, other) for other in shared}
     farthest = max((d for d in distances.values() if d is not None), default=0.0) or 1.0

@@ -6,17 +6,13 @@ tidy up by themselves and every state delivers what is wanted. Totals are exact 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
+from castplan.live.channels.limits import Limits
+from castplan.live.channels.link_map import LinkMap
 from castplan.live.layer import Score
-from castplan.live.undo import recording
 from castplan.state.exact import to_exact, to_float
-from castplan.state.interests import UNLIMITED, Flow, Group, User, group_number
+from castplan.state.interests import Flow, Group, User, group_number
 from castplan.state.settings import Settings
-
-_RATE_TOLERANCE = 1 + 1e-9
-
+from castplan.state.topology import Node
 
 Assignments = dict[tuple[User, Flow], Group | None]
 
@@ -30,20 +26,22 @@ class ChannelPlan:
         """Those, and the ones that emptied in this revision."""
         self.changed_users: dict[str, None] = {}
         self.changed_groups: dict[Group, None] = {}
-        self.crowded: dict[User, None] = {}
-        """Users in more groups than they may be."""
-        self.heavy: dict[Group, None] = {}
-        """Groups above `max_group_rate`."""
-        self.memberships = 0
-        self.extra_copies = 0
+        self.limits = Limits()
+        self.links: LinkMap | None = None
+        """Prices link traffic, while there is a `link_weight`."""
+        self.planes: dict[str, int] = {}
+        """For each plane, how many groups carry a flow of it."""
+        self.mixed: dict[Group, None] = {}
+        """The groups with flows of several planes."""
+        self.memberships = self.extra_copies = 0
+        self.moves = 0
+        """Rises with each join, each leave and each flow that enters a group."""
         self.holds: dict[User, dict[Group, None]] = {}
-        """Memberships that no preference needs, kept for a while by a rollout."""
+        """Memberships that no preference needs, kept until there are moves to spare."""
         self.undo_log: Assignments | None = None
         self._vacated: dict[Group, None] = {}
         self._next_number = 1
         self._sent = self._delivered = self._wanted_once = self._wanted_by_all = 0
-        self._limited_users = self._excess_joins = self._excess_rate = 0
-        self._rate_limit: int | None = None
 
     @property
     def cost(self) -> float:
@@ -60,32 +58,25 @@ class ChannelPlan:
 
     @property
     def score(self) -> Score:
-        return Score((self._excess_joins, to_float(self._excess_rate)), self.cost)
+        return Score(self.limits.broken, self.cost)
 
     @property
     def has_spare(self) -> bool:
         return len(self.groups) < self.settings.max_groups
 
     @property
-    def has_limits(self) -> bool:
-        return bool(self._limited_users) or self._rate_limit is not None
+    def mixes_planes(self) -> bool:
+        """Planes share a group although `max_groups` allows a group for each."""
+        return bool(self.mixed) and len(self.planes) <= self.settings.max_groups
 
-    def configure(self, settings: Settings) -> None:
-        self.settings = settings
-        limit = settings.max_group_rate
-        self._rate_limit = None if limit is None else to_exact(limit * _RATE_TOLERANCE)
-        self._excess_rate = sum(map(self._excess, self.groups))
-        self.heavy = dict.fromkeys(filter(self._excess, self.groups))
+    # What follows is the old name of two figures of the summary.
+    @property
+    def crowded(self) -> dict[User, int]:
+        return self.limits.excess_joins
 
-    def set_limit(self, user: User, limit: int) -> None:
-        joined = len(user.groups)
-        self._excess_joins += max(0, joined - limit) - max(0, joined - user.limit)
-        self._limited_users += (limit != UNLIMITED) - (user.limit != UNLIMITED)
-        user.limit = limit
-        if joined > limit:
-            self.crowded[user] = self.changed_users[user.name] = None
-        else:
-            self.crowded.pop(user, None)
+    @property
+    def heavy(self) -> dict[Group, int]:
+        return self.limits.excess_rate
 
     def set_rate(self, flow: Flow, rate: float) -> None:
         change = to_exact(rate) - flow.exact_rate
@@ -99,6 +90,26 @@ class ChannelPlan:
         for group in flow.groups:
             group.pinned_flows += (pin == group.name) - (flow.pin == group.name)
         flow.pin = pin
+
+    def set_plane(self, flow: Flow, plane: str | None) -> None:
+        for group in flow.groups:
+            self._count_plane(group, flow.plane, -1)
+            self._count_plane(group, plane, 1)
+        flow.plane = plane
+
+    def set_sources(self, flow: Flow, sources: tuple[Node, ...]) -> None:
+        for group in flow.groups:
+            self.changed_groups[group] = None
+            if self.links:
+                self.links.move(group, flow.sources, sources)
+        flow.sources = sources
+
+    def set_node(self, user: User, node: Node | None) -> None:
+        if self.links:
+            for group in user.groups:
+                self.links.move(group, [user.node], [node])
+        user.node = node
+        self.changed_users[user.name] = None
 
     def group_named(self, name: str) -> Group:
         group = self.named.get(name)
@@ -174,7 +185,7 @@ class ChannelPlan:
                 self.serve(user, flow, group)
 
     def move_flow(self, flow: Flow, group: Group) -> None:
-        """Serve all of a flow's fans from one group."""
+        """Serve all who want a flow from one group."""
         for user in flow.wanted_by:
             self.reassign(user, flow, group)
 
@@ -182,13 +193,37 @@ class ChannelPlan:
         for (user, flow), group in assignments.items():
             self.reassign(user, flow, group)
 
-    @contextmanager
-    def only_if_better(self) -> Iterator[None]:
-        score = self.score
-        with recording(self) as before:
-            yield
-        if not self.score.beats(score):
-            self.assign(before)
+    def served_by(self, group: Group, flow: Flow) -> list[User]:
+        return [user for user in flow.wanted_by if user.wants[flow] is group]
+
+    def move_copy(self, flow: Flow, group: Group, host: Group) -> None:
+        """Serve from `host` those who get the flow from `group`."""
+        for user in self.served_by(group, flow):
+            self.reassign(user, flow, host)
+
+    def merge(self, group: Group, into: Group) -> None:
+        """As `move_copy` for each of the group's flows, but with less work for each preference."""
+        for flow in list(group.flows):
+            users = self.served_by(group, flow)
+            for user in users:
+                user.wants[flow] = into
+                if self.undo_log is not None:
+                    self.undo_log.setdefault((user, flow), group)
+            self._drop(group, flow)
+            if into not in flow.groups:
+                self._carry(into, flow)
+                flow.groups[into] = 0
+            flow.groups[into] += len(users)
+        for user in list(group.users):
+            held = group in self.holds.get(user, ())
+            if reasons := user.groups[group] - held:
+                if into not in user.groups:
+                    self._join(into, user)
+                    user.groups[into] = 0
+                user.groups[into] += reasons
+                user.groups[group] -= reasons
+            if not held:
+                self._leave(group, user)
 
     def hold(self, user: User, group: Group) -> None:
         held = self.holds.setdefault(user, {})
@@ -208,9 +243,17 @@ class ChannelPlan:
             if not user.groups[group]:
                 self._leave(group, user)
 
-    def let_go_all(self, user: User) -> None:
-        for group in list(self.holds.get(user, ())):
+    def let_go_if_idle(self, user: User) -> None:
+        """A user who is served nothing has no groups."""
+        if user in self.holds and not any(user.wants.values()):
+            for group in list(self.holds[user]):
+                self.let_go(user, group)
+
+    def let_go_all(self) -> list[tuple[User, Group]]:
+        holds = [(user, group) for user, groups in self.holds.items() for group in groups]
+        for user, group in holds:
             self.let_go(user, group)
+        return holds
 
     def _priced(self, sent: int, delivered: int, groups: int) -> float:
         settings = self.settings
@@ -222,31 +265,37 @@ class ChannelPlan:
 
     def _join(self, group: Group, user: User) -> None:
         if not group.users:
-            self._open(group)
+            del self._vacated[group]
+            self.groups[group] = self.changed_groups[group] = None
         user.groups[group] = 1
         group.users[user] = self.changed_users[user.name] = None
         self.memberships += 1
+        self.moves += 1
         self._delivered += group.exact_rate
         if len(user.groups) > user.limit:
-            self._excess_joins += 1
-            self.crowded[user] = None
+            self.limits.count_joins(user)
+        if user.max_rate is not None:
+            group.capped_users[user] = None
+            self.limits.receive(user, group.exact_rate)
+        if self.links and user.node:
+            self.links.add(group, user.node)
 
     def _leave(self, group: Group, user: User) -> None:
-        if len(user.groups) > user.limit:
-            self._excess_joins -= 1
-            if len(user.groups) == user.limit + 1:
-                del self.crowded[user]
         del user.groups[group], group.users[user]
         self.changed_users[user.name] = None
         self.memberships -= 1
+        self.moves += 1
         self._delivered -= group.exact_rate
+        if len(user.groups) >= user.limit:
+            self.limits.count_joins(user)
+        if user.max_rate is not None:
+            del group.capped_users[user]
+            self.limits.receive(user, -group.exact_rate)
+        if self.links and user.node:
+            self.links.remove(group, user.node)
         if not group.users:
             del self.groups[group]
             self._vacated[group] = self.changed_groups[group] = None
-
-    def _open(self, group: Group) -> None:
-        del self._vacated[group]
-        self.groups[group] = self.changed_groups[group] = None
 
     def _carry(self, group: Group, flow: Flow) -> None:
         if flow.groups:
@@ -256,7 +305,12 @@ class ChannelPlan:
         flow.groups[group] = 1
         group.flows[flow] = None
         group.pinned_flows += flow.pin == group.name
+        self.moves += 1
         self._add_rate(group, flow.exact_rate)
+        if flow.plane is not None:
+            self._count_plane(group, flow.plane, 1)
+        if self.links:
+            self.links.move(group, (), flow.sources)
 
     def _drop(self, group: Group, flow: Flow) -> None:
         del flow.groups[group], group.flows[flow]
@@ -266,20 +320,33 @@ class ChannelPlan:
             self._wanted_once -= flow.exact_rate
         group.pinned_flows -= flow.pin == group.name
         self._add_rate(group, -flow.exact_rate)
+        if flow.plane is not None:
+            self._count_plane(group, flow.plane, -1)
+        if self.links:
+            self.links.move(group, flow.sources, ())
 
     def _add_rate(self, group: Group, change: int) -> None:
-        before = self._excess(group)
         group.exact_rate += change
         group.rate = to_float(group.exact_rate)
         self._sent += change
         self._delivered += change * len(group.users)
         self.changed_groups[group] = None
-        if (excess := self._excess(group)) != before:
-            self._excess_rate += excess - before
-            if excess:
-                self.heavy[group] = None
-            else:
-                del self.heavy[group]
+        if self.limits.group_rate is not None or group.capped_users:
+            self.limits.rate_changed(group, change)
 
-    def _excess(self, group: Group) -> int:
-        return 0 if self._rate_limit is None else max(0, group.exact_rate - self._rate_limit)
+    def _count_plane(self, group: Group, plane: str | None, change: int) -> None:
+        if plane is None:
+            return
+        before = len(group.planes)
+        _count(group.planes, plane, change)
+        _count(self.planes, plane, len(group.planes) - before)
+        if len(group.planes) > 1:
+            self.mixed[group] = None
+        else:
+            self.mixed.pop(group, None)
+
+
+def _count(counts: dict[str, int], key: str, change: int) -> None:
+    counts[key] = counts.get(key, 0) + change
+    if not counts[key]:
+        del counts[key]

@@ -1,31 +1,22 @@
-"""Flows, users and preferences, and the channel plan that answers each change to them.
-
-A single new preference is served at once. New users and flows wait for `settle`, as do improvements
-and limits, so a batch pays only for what is still there at its end.
-"""
+"""Flows, users and preferences, and the channel plan that answers each change to them."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
-from itertools import islice
-from typing import TypeVar
 
-from castplan.live.channels import conform
-from castplan.live.channels.catalog import FLOW_RULES, PREFERENCE_RULES, USER_RULES
-from castplan.live.channels.flow_rule import place_flow
+from castplan.live.channels.conform import Misplaced, conform
+from castplan.live.channels.limit_repair import LimitRepair
+from castplan.live.channels.optional import OptionalChanges
+from castplan.live.channels.placing import Placer
 from castplan.live.channels.plan import ChannelPlan
 from castplan.live.channels.rollout import ChannelRollout
-from castplan.live.channels.upkeep import Upkeep, patience
+from castplan.live.channels.upkeep import Upkeep
 from castplan.live.layer import Proof
 from castplan.live.moves import MoveBudget
-from castplan.state.interests import UNLIMITED, Flow, FlowFields, Group, User
+from castplan.state.interests import UNLIMITED, Flow, FlowFields, User
 from castplan.state.records import listed_size
 from castplan.state.settings import Settings
 from castplan.state.topology import Topology
-
-_RETRIES = 4
-
-Queued = TypeVar("Queued", User, Group)
 
 
 class ChannelPlanner:
@@ -34,53 +25,68 @@ class ChannelPlanner:
         self.flows: dict[str, Flow] = {}
         """The flows that exist, and the dormant ones that somebody still wants."""
         self.users: dict[str, User] = {}
-        self.misplaced: dict[Flow, None] = {}
-        """Pinned flows that are elsewhere, because `max_groups` leaves no room for their group."""
-        self.flow_count = self.preference_count = self.id_bytes = self.version = 0
+        self.misplaced: Misplaced = {}
+        """Pinned flows that are elsewhere, because `max_groups` or a plane leaves no room."""
+        self.flow_count = self.preference_count = self.id_bytes = 0
+        self.waiting_preferences = 0
+        """Preferences for flows that do not exist."""
+        self.version = 0
+        """Rises whenever the inputs change."""
         self.upkeep = Upkeep(self.plan, self.flows)
+        self.placer = Placer(self.plan, self.upkeep)
+        self.limit_repair = LimitRepair(self.plan, self.users)
         self.proof = Proof()
         self.rollout: ChannelRollout | None = None
-        self.waiting_users: dict[User, None] = {}
-        self.waiting_flows: dict[Flow, None] = {}
         self.topology = topology
-        self._limits_changed = False
-        self._use_rules(settings)
+        self.plan.limits.set_group_rate(settings.max_group_rate, ())
 
     @property
     def bound(self) -> float:
         proven = self.proof.bound if self.proof.version == self.version else 0.0
         return min(self.plan.cost, max(self.plan.floor, proven))
 
+    @property
+    def broken_limits(self) -> dict[str, int]:
+        limits = self.plan.limits
+        return {
+            "max_groups_per_user": len(limits.excess_joins),
+            "max_group_rate": len(limits.excess_rate),
+            "max_rate": len(limits.excess_received),
+            "pins": len(self.misplaced),
+        }
+
     def configure(self, settings: Settings) -> None:
-        before, plan = self.plan.settings, self.plan
+        plan = self.plan
+        before, plan.settings = plan.settings, settings
+        self.placer.configure(settings)
+        if settings.poses_the_same_problem(before):
+            return
         self.version += 1
         self.end_rollout()
-        plan.configure(settings)
-        self._use_rules(settings)
-        self._limits_changed = True
+        self.placer.today.end_load()
+        plan.limits.set_group_rate(settings.max_group_rate, plan.groups)
         if settings.max_groups_per_user != before.max_groups_per_user:
             for user in self.users.values():
                 self.set_limit(user, user.own_limit)
-        if before.overlap and not settings.overlap:
-            for flow in [flow for flow in self.flows.values() if len(flow.groups) > 1]:
-                self._release_all(flow)
-                place_flow(plan, flow)
+        self.limit_repair.try_all_again()
         if settings.max_groups > before.max_groups or _prices(settings) != _prices(before):
-            self.upkeep.look_at_all_flows()
+            self.upkeep.review_all_flows()
 
     def set_flow(self, name: str, fields: FlowFields, users: Iterable[str]) -> None:
         flow, plan = self._flow(name), self.plan
-        rate, sources, pin, flow.plane, flow.max_delay = fields
+        rate, sources, pin, plane, flow.max_delay = fields
         self.version += 1
         if not flow.exists:
             flow.exists = True
             self.flow_count += 1
             self.id_bytes += listed_size(name)
+            self.waiting_preferences -= len(flow.wanted_by)
         elif rate != flow.rate or pin != flow.pin:
             self.upkeep.flows_due[flow] = None
+            self.placer.today.end_load()
         plan.set_rate(flow, rate)
-        flow.sources = self.topology.move_references(flow.sources, sources)
-        plan.changed_groups.update(dict.fromkeys(flow.groups))
+        plan.set_plane(flow, plane)
+        plan.set_sources(flow, self.topology.move_references(flow.sources, sources))
         if pin != flow.pin:
             plan.set_pin(flow, pin)
             self.misplaced.pop(flow, None)
@@ -94,10 +100,15 @@ class ChannelPlanner:
             if flow not in user.wants:
                 user.wants[flow] = flow.wanted_by[user] = None
                 self.preference_count += 1
-        self.waiting_flows[flow] = None
+        self.placer.waiting_flows[flow] = None
 
     def set_current_groups(self, flow: Flow, names: Iterable[str]) -> None:
+        self.placer.today.forget(flow)
         flow.current_groups = tuple(dict.fromkeys(names))
+        if flow.current_groups:
+            self.placer.today.unused[flow] = self.placer.waiting_flows[flow] = None
+            if not flow.pin:
+                self._release_all(flow)
 
     def remove_flow(self, name: str) -> None:
         flow = self.flows.get(name)
@@ -106,14 +117,14 @@ class ChannelPlanner:
         self.version += 1
         self._release_all(flow)
         for user in flow.wanted_by if self.plan.holds else ():
-            self.plan.let_go_all(user)
-        flow.exists, flow.pin, flow.current_groups = False, None, ()
+            self.plan.let_go_if_idle(user)
+        flow.exists, flow.pin = False, None
         flow.sources = self.topology.move_references(flow.sources, ())
         self.flow_count -= 1
         self.id_bytes -= listed_size(name)
-        self.misplaced.pop(flow, None)
-        if not flow.wanted_by:
-            del self.flows[name]
+        self.waiting_preferences += len(flow.wanted_by)
+        self.placer.today.end_load()
+        self._unplaced(flow)
 
     def user(self, name: str) -> User:
         """The user of that name, created if need be."""
@@ -127,109 +138,80 @@ class ChannelPlanner:
     def set_limit(self, user: User, own_limit: int | None) -> None:
         self.version += 1
         user.own_limit = own_limit
-        self.plan.set_limit(user, own_limit or self.plan.settings.max_groups_per_user or UNLIMITED)
+        limit = own_limit or self.plan.settings.max_groups_per_user or UNLIMITED
+        self.plan.limits.set_join_limit(user, limit)
+        if user in self.plan.limits.excess_joins:
+            self.plan.changed_users[user.name] = None
 
     def set_max_rate(self, user: User, max_rate: float | None) -> None:
-        user.max_rate = max_rate
+        self.version += 1
+        self.plan.limits.set_user_rate(user, max_rate)
+        self.plan.changed_users[user.name] = None
 
     def locate(
         self, user: User, node: str | None, activity: float, max_delay: float | None
     ) -> None:
-        user.max_delay = max_delay
-        user.node, user.activity = self.topology.move_reference(user.node, node), activity
-        self.plan.changed_users[user.name] = None
+        user.activity, user.max_delay = activity, max_delay
+        self.plan.set_node(user, self.topology.move_reference(user.node, node))
 
     def set_preferences(self, user: User, names: Iterable[str]) -> None:
         wanted = dict.fromkeys(names)
-        self._drop_preferences(user, [flow for flow in user.wants if flow.name not in wanted])
+        if dropped := [flow for flow in user.wants if flow.name not in wanted]:
+            self._drop_preferences(user, dropped)
         for name in wanted:
             self._add_preference(user, name)
-        self.waiting_users[user] = None
+        self.placer.waiting_users[user] = None
 
     def remove_user(self, name: str) -> None:
         if user := self.users.pop(name, None):
             self._drop_preferences(user, list(user.wants))
             self.upkeep.users_due.pop(user, None)
-            self.waiting_users.pop(user, None)
-            self.plan.set_limit(user, UNLIMITED)
+            self.placer.waiting_users.pop(user, None)
+            self.plan.limits.set_join_limit(user, UNLIMITED)
+            if user.max_rate is not None:
+                self.plan.limits.set_user_rate(user, None)
             self.locate(user, None, 1.0, None)
 
     def prefer(self, user: User, name: str) -> None:
-        flow = self._add_preference(user, name)
-        if not flow or user in self.waiting_users:
-            return
-        if not flow.groups:
-            self.waiting_flows[flow] = None
-        elif flow.pin:
-            self.plan.serve(user, flow, next(iter(flow.groups)))
-        else:
-            self._preference_rule(self.plan, user, flow)
-            user.patience -= 1
-            if user.patience < 0:
+        if flow := self._add_preference(user, name):
+            self.placer.place_preference(user, flow)
+            user.changes_until_review -= 1
+            if user.changes_until_review < 0:
                 self.upkeep.users_due[user] = None
 
     def forgo(self, user: User, flow: Flow) -> None:
         self._drop_preferences(user, (flow,))
-        user.patience -= 1
-        if user.patience < 0:
+        user.changes_until_review -= 1
+        if user.changes_until_review < 0:
             self.upkeep.users_due[user] = None
 
     def settle(self, events: int, budget: MoveBudget) -> None:
-        """Serve who waits, improve nearby or take a rollout's next step, and meet the limits."""
-        for user in self.waiting_users:
-            self._place_user(user)
-        for flow in self.waiting_flows:
-            if flow.exists and flow.wanted_by:
-                self._place_flow(flow)
-        self.waiting_users, self.waiting_flows = {}, {}
+        """Make the forced changes, and then as many optional ones as the budget allows."""
+        changes = OptionalChanges(self.plan, budget)
+        self.placer.place_waiting(changes)
+        conform(self.plan, self.misplaced)
+        if not changes.is_open:
+            return
         if self.rollout:
-            # Second looks wait: they would undo the steps that only pay once all are taken.
-            if self.rollout.advance():
+            # Nothing else is changed: it would undo the steps that only pay once all are taken.
+            if self.rollout.advance(budget):
                 self.rollout = None
-        else:
-            self.upkeep.run(events)
-        self.conform()
-
-    def conform(self) -> None:
-        plan, pinned = self.plan, list(self.misplaced)
-        self._honour_pins()
-        if len(plan.groups) > plan.settings.max_groups:
-            pinned += [flow for g in plan.groups if g.pinned_flows for flow in g.flows if flow.pin]
-            conform.reduce_groups(plan)
-        if plan.crowded or plan.heavy:
-            self._relieve(everything=self._limits_changed)
-        self._limits_changed = False
-        self.note_misplaced(pinned)
-
-    def _relieve(self, everything: bool) -> None:
-        plan = self.plan
-        # What could not be repaired before is tried again a few at a time, in turn.
-        users = [self.users.get(name) for name in plan.changed_users]
-        for user in [*users, *islice(plan.crowded, None if everything else _RETRIES)]:
-            if user in plan.crowded:
-                plan.let_go_all(user)
-                conform.relieve_user(plan, user)
-                _to_the_back(plan.crowded, user)
-        for group in [*plan.changed_groups, *islice(plan.heavy, None if everything else _RETRIES)]:
-            conform.relieve_group(plan, group)
-            _to_the_back(plan.heavy, group)
-
-    def note_misplaced(self, flows: Iterable[Flow]) -> None:
-        for flow in flows:
-            if flow.pin and any(group.name != flow.pin for group in flow.groups):
-                self.misplaced[flow] = None
-            else:
-                self.misplaced.pop(flow, None)
+        elif not self.placer.today.loaded:
+            self._let_go_of_holds(budget)
+            self.limit_repair.run(changes, events)
+            if changes.is_open and not self.placer.follows_a_paper:
+                self.upkeep.run(changes, events)
 
     def end_rollout(self) -> None:
+        """The memberships that it held go as the budgets of later revisions allow."""
         self.rollout = None
-        for user in list(self.plan.holds):
-            self.plan.let_go_all(user)
 
-    def _use_rules(self, settings: Settings) -> None:
-        self._flow_rule = FLOW_RULES[settings.flow_rule].apply
-        self._user_rule = USER_RULES[settings.user_rule].apply
-        self._preference_rule = PREFERENCE_RULES[settings.preference_rule].apply
+    def _let_go_of_holds(self, budget: MoveBudget) -> None:
+        plan = self.plan
+        while plan.holds and budget.allows(1):
+            user, moves = next(reversed(plan.holds)), plan.moves
+            plan.let_go(user, next(iter(plan.holds[user])))
+            budget.spend(plan.moves - moves)
 
     def _flow(self, name: str) -> Flow:
         flow = self.flows.get(name)
@@ -245,74 +227,47 @@ class ChannelPlanner:
         user.wants[flow] = flow.wanted_by[user] = None
         self.preference_count += 1
         self.version += 1
-        flow.patience -= 1
-        if flow.patience < 0:
+        if not flow.exists:
+            self.waiting_preferences += 1
+            return None
+        flow.changes_until_review -= 1
+        if flow.changes_until_review < 0:
             self.upkeep.flows_due[flow] = None
-        return flow if flow.exists else None
+        return flow
 
     def _drop_preferences(self, user: User, flows: Collection[Flow]) -> None:
         plan = self.plan
-        if plan.holds:
-            plan.let_go_all(user)
         self.preference_count -= len(flows)
         self.version += len(flows)
+        if self.placer.today.loaded:
+            self.placer.today.end_load()
         for flow in flows:
             if user.wants[flow]:
                 plan.release(user, flow)
+            elif not flow.exists:
+                self.waiting_preferences -= 1
             del user.wants[flow], flow.wanted_by[user]
-            flow.patience -= 1
-            if flow.patience < 0:
-                self.upkeep.flows_due[flow] = None
+            flow.changes_until_review -= 1
             if not flow.wanted_by:
-                self.misplaced.pop(flow, None)
-                if not flow.exists:
-                    del self.flows[flow.name]
+                self._unplaced(flow)
+            elif flow.changes_until_review < 0:
+                self.upkeep.flows_due[flow] = None
+        if plan.holds:
+            plan.let_go_if_idle(user)
 
-    def _place_user(self, user: User) -> None:
-        carried = []
-        for flow, group in user.wants.items():
-            if group or not flow.exists:
-                continue
-            if not flow.groups:
-                self.waiting_flows[flow] = None
-            elif flow.pin:
-                self.plan.serve(user, flow, next(iter(flow.groups)))
-            else:
-                carried.append(flow)
-        user.patience = patience(len(user.wants))
-        if carried:
-            self._user_rule(self.plan, user, carried)
-        elif user.groups:
-            self.upkeep.users_due[user] = None
-
-    def _place_flow(self, flow: Flow) -> None:
-        if flow.pin:
-            self.plan.move_flow(flow, self.plan.group_named(flow.pin))
-        else:
-            self._flow_rule(self.plan, flow)
-            flow.patience = patience(len(flow.wanted_by))
-            self.upkeep.flows_due.pop(flow, None)
+    def _unplaced(self, flow: Flow) -> None:
+        """The flow has been removed, or has lost its last user."""
+        self.misplaced.pop(flow, None)
+        self.upkeep.flows_due.pop(flow, None)
+        self.placer.today.forget(flow)
+        if not flow.exists and not flow.wanted_by:
+            del self.flows[flow.name]
 
     def _release_all(self, flow: Flow) -> None:
         for user in flow.wanted_by if flow.groups else ():
             self.plan.release(user, flow)
 
-    def _honour_pins(self) -> None:
-        plan = self.plan
-        if not self.misplaced:
-            return
-        room = plan.settings.max_groups - sum(1 for group in plan.groups if group.pinned_flows)
-        for flow in self.misplaced:
-            group = plan.group_named(flow.pin or "")
-            if group.pinned_flows or room > 0:
-                room -= not group.pinned_flows
-                plan.move_flow(flow, group)
 
-
-def _to_the_back(queue: dict[Queued, None], item: Queued) -> None:
-    if item in queue:
-        queue[item] = queue.pop(item)
-
-
-def _prices(settings: Settings) -> tuple[float, float, float, bool]:
-    return settings.send_weight, settings.delivery_weight, settings.group_cost, settings.overlap
+def _prices(settings: Settings) -> tuple[object, ...]:
+    weights = settings.send_weight, settings.delivery_weight, settings.link_weight
+    return *weights, settings.group_cost, settings.overlap

@@ -9,20 +9,17 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from castplan.live.channels.flow_rule import place_flow
 from castplan.live.channels.plan import Assignments
 from castplan.live.channels.planner import ChannelPlanner
-from castplan.live.channels.rollout import ChannelRollout
-from castplan.live.channels.user_rule import place_preference
+from castplan.live.channels.trial import ChannelTrial
 from castplan.live.graph_snapshot import GraphSnapshot
 from castplan.live.layer import Candidate, InvalidResultError, Proof, Result
-from castplan.live.undo import recording
 from castplan.solvers.arrays import Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.channels.catalog import METHODS
-from castplan.solvers.channels.problem import ChannelProblem, ChannelSolution, Places
+from castplan.solvers.channels.problem import ChannelProblem, Places
 from castplan.solvers.method import DEFAULT_METHOD
-from castplan.state.interests import Flow, Group, User, flow_hash
+from castplan.state.interests import Group, User, flow_hash
 from castplan.state.topology import Topology
 
 Item = TypeVar("Item")
@@ -51,14 +48,13 @@ def search(method: str, problem: ChannelProblem, budget: Budget, rng: Generator)
     return Result(solution, float(solution.bound))
 
 
-class ChannelRecomputation:
+class ChannelRecomputation(ChannelTrial):
     search = staticmethod(search)
 
     def __init__(self, planner: ChannelPlanner) -> None:
-        topology = planner.topology
-        self._planner, settings = planner, planner.plan.settings
+        super().__init__(planner)
+        topology, settings = planner.topology, planner.plan.settings
         self._then = then = _Served(self._planner)
-        self._before = Assignments()
         self._version = self._planner.version
         limits = [min(user.limit, settings.max_groups) for user in then.users]
         pins = _numbers((next(iter(f.groups)) if f.pin else None for f in then.flows), then.groups)
@@ -81,48 +77,20 @@ class ChannelRecomputation:
         )
 
     def try_result(self, result: Result) -> Candidate:
-        candidate = self._try(result.solution)
+        served_by = result.solution.served_by
+        if len(served_by) != len(self._then.flow) or served_by.min() < 0:
+            raise InvalidResultError
+        if not self.problem.overlap and _has_copies(self._then.flow, served_by):
+            raise InvalidResultError
+        candidate = self._try(lambda: self._planner.plan.assign(self._changes(served_by)))
         self._planner.proof = Proof(self._version, result.bound)
         return candidate
-
-    def _try(self, result: ChannelSolution) -> Candidate:
-        planner, plan = self._planner, self._planner.plan
-        live, size = plan.score, plan.memberships
-        if len(result.served_by) != len(self._then.flow) or result.served_by.min() < 0:
-            raise InvalidResultError
-        changes = self._changes(result.served_by)
-        joined = {user: set(user.groups) for user in planner.users.values()} if changes else {}
-        with recording(plan) as self._before:
-            plan.assign(changes)
-            for (user, flow), group in changes.items():
-                if group is None and user.wants[flow] is None:
-                    self._catch_up(user, flow)
-            planner.conform()
-        if not plan.settings.overlap and plan.extra_copies:
-            self.undo()
-            raise InvalidResultError
-        moves = sum(len(user.groups.keys() ^ groups) for user, groups in joined.items())
-        return Candidate(live, plan.score, moves, size)
-
-    def undo(self) -> None:
-        self._planner.plan.assign(self._before)
-        self._planner.note_misplaced(flow for _, flow in self._before)
-
-    def roll_out(self) -> None:
-        target = {(user, flow): user.wants[flow] for user, flow in self._before}
-        self.undo()
-        self._planner.rollout = ChannelRollout(self._planner.plan, target)
-
-    def _catch_up(self, user: User, flow: Flow) -> None:
-        if flow.groups:
-            place_preference(self._planner.plan, user, flow)
-        else:
-            place_flow(self._planner.plan, flow)
 
     def _changes(self, solved: Ints) -> Assignments:
         """Where today's preferences go. None marks one that the solution says nothing about."""
         then, plan = self._then, self._planner.plan
-        now = then if self._version == self._planner.version else _Served(self._planner)
+        # Upkeep moves flows even while the inputs stay the same.
+        now = _Served(self._planner)
         groups = [plan.group_named(group.name) for group in then.groups]
         groups += [plan.new_group() for _ in range(len(groups), int(solved.max()) + 1)]
         target = self._targets(now, solved)
@@ -135,9 +103,9 @@ class ChannelRecomputation:
 
     def _targets(self, now: _Served, solved: Ints) -> Ints:
         then = self._then
-        if now is then:
+        if self._version == self._planner.version and len(now.flow) == len(then.flow):
             return solved
-        # A flow that the solution keeps in one group takes its new fans there too.
+        # A flow that the solution keeps in one group takes its new users there too.
         home = np.full(len(then.flows) + 1, -1)
         home[then.flow] = solved
         home[then.flow[home[then.flow] != solved]] = -1
@@ -149,6 +117,12 @@ class ChannelRecomputation:
         return np.where(
             (user >= 0) & (flow >= 0) & (keys[found] == wanted), solved[found], home[flow]
         )
+
+
+def _has_copies(flows: Ints, groups: Ints) -> bool:
+    home = np.zeros(flows.max() + 1, np.int64)
+    home[flows] = groups
+    return bool(np.any(home[flows] != groups))
 
 
 def _numbers(items: Iterable[Item | None], known: list[Item]) -> Ints:

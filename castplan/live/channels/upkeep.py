@@ -1,31 +1,38 @@
-"""Second looks: the small improvements that keep the channel plan from drifting.
+"""Reviews: the small improvements that keep the channel plan from drifting.
 
-A flow or user is looked at again once enough of its own preferences have changed. Flows also go
-stale when their neighbours change, so each revision continues a tour of the most wasteful. Events
-earn the work that the tour spends, so the work per event is bounded whatever the network's size.
+A flow or user is reviewed once enough of its own preferences have changed. A flow's place also goes
+stale when the flows beside it change, so each revision continues a pass over the flows that waste
+most. Events earn the work that a pass spends, so on average the work per event is bounded.
 """
 
 import math
 from collections.abc import Iterable
 
-from castplan.live.channels.conform import Merge, cheapest_merges, merge
-from castplan.live.channels.flow_rule import move_price, reconsider_flow
+from castplan.live.channels.flow_rule import move_price, review_flow
+from castplan.live.channels.merging import Merge, cheapest_merges
+from castplan.live.channels.optional import OptionalChanges
 from castplan.live.channels.plan import ChannelPlan
-from castplan.live.channels.user_rule import reconsider_user
-from castplan.solvers.method import DEFAULT_METHOD
-from castplan.state.interests import Flow, User
+from castplan.live.channels.user_rule import review_user
+from castplan.solvers.tolerance import ROUNDING
+from castplan.state.interests import Flow, Group, User
 
-# Work is counted in fans visited.
-_LOOK_OVERHEAD = 10
+# Work is counted in the users of the flows reviewed.
+_REVIEW_OVERHEAD = 10
 _WORK_PER_EVENT = 0.5
 _MOST_WORK_PER_EVENT = 32
 _WORK_PER_PERCENT_SAVED = 2000
-"""Savings earn more work, so the tour is busy only while the plan is drifting."""
+"""Savings earn more work, so passes are frequent only while the plan is drifting."""
+_FEW_PREFERENCES = 8
+"""With no more than these, a review is cheap enough to follow every change."""
+_PASSES_PER_FULL_PASS = 4
+"""The other passes visit only that fraction of the flows, the most wasteful."""
+_MERGE_PRICES_LAST = 0.25
+"""Merges are priced again once this share of the memberships may have changed."""
 
 
-def patience(preferences: int) -> int:
-    """Changes to wait for. A look costs as much as there are preferences, and a few are cheap."""
-    return 2 * (preferences - 8)
+def review_interval(preferences: int) -> int:
+    """How many changes to wait for. A review costs as much as there are preferences."""
+    return 2 * (preferences - _FEW_PREFERENCES)
 
 
 class Upkeep:
@@ -33,85 +40,106 @@ class Upkeep:
         self.flows_due: dict[Flow, None] = {}
         self.users_due: dict[User, None] = {}
         self._plan, self._flows = plan, flows
-        self._tour: list[Flow] = []
-        self._laps = 0
+        self._pass: list[Flow] = []
+        """The flows that the current pass has yet to visit, the next one last."""
+        self._passes = 0
         self._credit = self._allowance = 0.0
         self._merges: list[Merge] = []
         self._merges_age = math.inf
 
-    def look_at_all_flows(self) -> None:
+    def review_all_flows(self) -> None:
         self.flows_due = dict.fromkeys(sorted(self._flows.values(), key=_waste, reverse=True))
 
     def start_afresh(self, users: Iterable[User]) -> None:
-        """Count everything as just looked at."""
+        """Count everything as just reviewed."""
         self.flows_due, self.users_due = {}, {}
         for flow in self._flows.values():
-            flow.patience = patience(len(flow.wanted_by))
+            flow.changes_until_review = review_interval(len(flow.wanted_by))
         for user in users:
-            user.patience = patience(len(user.wants))
+            user.changes_until_review = review_interval(len(user.wants))
 
-    def run(self, events: int) -> None:
-        plan, settings = self._plan, self._plan.settings
-        self._merges_age += len(plan.changed_users)
-        if settings.flow_rule == DEFAULT_METHOD:
-            for flow in self.flows_due:
-                self._look_at(flow)
-            self._continue_tour(events)
-        if settings.user_rule == settings.preference_rule == DEFAULT_METHOD:
-            price = move_price(plan)
-            for user in self.users_due:
-                user.patience = patience(len(user.wants))
-                reconsider_user(plan, user, price)
-        self.flows_due, self.users_due = {}, {}
+    def run(self, changes: OptionalChanges, events: int) -> None:
+        """What the revision's moves do not reach stays due."""
+        self._merges_age += len(self._plan.changed_users)
+        for flow in list(self.flows_due):
+            self._review(changes, flow)
+            if changes.put_off:
+                return
+            del self.flows_due[flow]
+            if not changes.is_open:
+                return
+        self._continue_pass(changes, events)
+        price = move_price(self._plan)
+        for user in list(self.users_due) if changes.is_open else ():
+            user.changes_until_review = review_interval(len(user.wants))
+            review_user(changes, user, price)
+            if not changes.is_open:
+                return
+            del self.users_due[user]
 
-    def _continue_tour(self, events: int) -> None:
+    def _continue_pass(self, changes: OptionalChanges, events: int) -> None:
         self._credit += _WORK_PER_EVENT * events
         self._allowance = min(0.0, self._allowance) + _MOST_WORK_PER_EVENT * events
-        laps = self._laps
-        while min(self._credit, self._allowance) > 0 and (self._tour or self._laps == laps):
-            if not self._tour:
-                self._plan_lap()
+        passes = self._passes
+        while min(self._credit, self._allowance) > 0 and changes.is_open:
+            if not self._pass:
+                if self._passes > passes:
+                    break
+                self._begin_pass()
                 continue
-            flow = self._tour.pop()
-            work, cost = _LOOK_OVERHEAD + len(flow.wanted_by), self._plan.cost
-            self._look_at(flow)
+            flow = self._pass.pop()
+            work, cost = _REVIEW_OVERHEAD + len(flow.wanted_by), self._plan.cost
+            self._review(changes, flow)
             self._allowance -= work
             self._credit -= work
             if self._plan.cost < cost:
                 self._credit += _WORK_PER_PERCENT_SAVED * 100 * (1 - self._plan.cost / cost)
         self._credit = min(self._credit, _MOST_WORK_PER_EVENT * max(events, len(self._flows)))
 
-    def _plan_lap(self) -> None:
-        """Every fourth lap visits all flows, and the others the most wasteful quarter."""
-        self._laps += 1
-        flows = sorted((flow for flow in self._flows.values() if flow.groups), key=_waste)
-        self._tour = flows[len(flows) * 3 // 4 :] if self._laps % 4 else flows
-        self._credit -= len(self._flows) / 4
+    def _begin_pass(self) -> None:
+        self._passes += 1
+        self._pass = sorted((flow for flow in self._flows.values() if flow.groups), key=_waste)
+        if self._passes % _PASSES_PER_FULL_PASS:
+            del self._pass[: len(self._pass) * (_PASSES_PER_FULL_PASS - 1) // _PASSES_PER_FULL_PASS]
+        self._credit -= len(self._flows) / _PASSES_PER_FULL_PASS
 
-    def _look_at(self, flow: Flow) -> None:
-        flow.patience = patience(len(flow.wanted_by))
+    def _review(self, changes: OptionalChanges, flow: Flow) -> None:
+        flow.changes_until_review = review_interval(len(flow.wanted_by))
         if not flow.groups or flow.pin:
             return
         plan = self._plan
-        if not plan.has_spare and self._merges_age > plan.memberships / 4 + len(plan.groups):
-            self._merges, self._merges_age = cheapest_merges(plan), 0
+        lifetime = _MERGE_PRICES_LAST * plan.memberships + len(plan.groups)
+        if not plan.has_spare and self._merges_age > lifetime:
+            self._merges = [offer for offer in cheapest_merges(plan) if not offer.harm]
+            self._merges_age = 0
         offer = self._merges[-1] if self._merges and not plan.has_spare else None
-        if reconsider_flow(plan, flow, offer.price if offer else math.inf):
-            self._make_room_for(flow, self._merges.pop())
+        if review_flow(changes, flow, offer.price if offer else math.inf):
+            self._make_room_for(changes, flow, self._merges.pop())
 
-    def _make_room_for(self, flow: Flow, offer: Merge) -> None:
+    def _make_room_for(self, changes: OptionalChanges, flow: Flow, offer: Merge) -> None:
         """Merge two groups so that the flow can have one of its own, if that is still a gain."""
         plan = self._plan
         if not offer.absorbed.users or not offer.absorber.users or offer.absorbed.pinned_flows:
             return
-        cost = plan.cost
-        with plan.only_if_better():
-            merge(plan, offer.absorbed, offer.absorber)
-            group = plan.spare_group()
-            neighbours = [other for old in flow.groups for other in old.flows]
-            plan.move_flow(flow, group)
-        if plan.cost < cost:
-            self._tour += sorted(neighbours, key=_waste)
+        involved = dict.fromkeys([offer.absorbed, offer.absorber, *flow.groups])
+        neighbours = [other for old in flow.groups for other in old.flows]
+        cost = self._cost_with_links(involved)
+
+        def change() -> None:
+            plan.merge(offer.absorbed, offer.absorber)
+            plan.move_flow(flow, plan.spare_group())
+
+        def pays() -> bool:
+            return self._cost_with_links(involved | dict.fromkeys(flow.groups)) < cost * (
+                1 - ROUNDING
+            )
+
+        if changes.attempt(change, pays):
+            self._pass += sorted(neighbours, key=_waste)
+
+    def _cost_with_links(self, groups: Iterable[Group]) -> float:
+        links = self._plan.links
+        return self._plan.cost + (sum(map(links.price_of, groups)) if links else 0.0)
 
 
 def _waste(flow: Flow) -> float:

@@ -1,0 +1,68 @@
+"""Prices merges of two groups, as flow-based merge does (Adler et al. 2001)."""
+
+from enum import IntFlag
+from itertools import islice
+from operator import itemgetter
+from typing import NamedTuple
+
+from castplan.live.channels.flow_rule import UNRELATED_GROUPS, memberships
+from castplan.live.channels.plan import ChannelPlan
+from castplan.state.interests import Group
+
+harm_and_price = itemgetter(0, 1)
+
+
+class Harm(IntFlag):
+    """What a merge breaks. Each is worse than all before it together."""
+
+    GROUP_RATE = 1
+    PIN = 2
+    PLANES = 4
+
+
+class Merge(NamedTuple):
+    harm: int
+    price: float
+    absorbed: Group
+    absorber: Group
+
+
+def cheapest_merges(plan: ChannelPlan) -> list[Merge]:
+    """Merges that have no group in common, the best last."""
+    offers = [_best_merge(plan, group) for group in plan.groups] if len(plan.groups) > 1 else []
+    chosen, used = [], set[Group]()
+    for offer in sorted(offers, key=harm_and_price):
+        if offer.absorbed not in used and offer.absorber not in used:
+            used.update((offer.absorbed, offer.absorber))
+            chosen.append(offer)
+    return chosen[::-1]
+
+
+def price_merge(plan: ChannelPlan, a: Group, b: Group, shared_users: int) -> Merge:
+    if (a.pinned_flows, len(a.users)) > (b.pinned_flows, len(b.users)):
+        a, b = b, a
+    settings, harm = plan.settings, 0
+    if settings.max_group_rate is not None and a.rate + b.rate > settings.max_group_rate:
+        harm |= Harm.GROUP_RATE
+    if a.pinned_flows:
+        harm |= Harm.PIN
+    if a.planes and b.planes and a.planes.keys() != b.planes.keys():
+        harm |= Harm.PLANES
+    extra = a.rate * (len(b.users) - shared_users) + b.rate * (len(a.users) - shared_users)
+    price = settings.delivery_weight * extra - settings.group_cost
+    if links := plan.links:
+        price += (a.rate + b.rate) * links.price(links.sides_of(a) | links.sides_of(b))
+        price -= links.price_of(a) + links.price_of(b)
+    return Merge(harm, price, a, b)
+
+
+def _best_merge(plan: ChannelPlan, group: Group) -> Merge:
+    shared = memberships(group.users)
+
+    def best_among(unrelated: int | None) -> Merge:
+        partners = {**dict.fromkeys(islice(plan.groups, unrelated), 0), **shared}
+        del partners[group]
+        return min((price_merge(plan, group, *p) for p in partners.items()), key=harm_and_price)
+
+    best = best_among(UNRELATED_GROUPS)
+    return best_among(None) if best.harm & Harm.PLANES else best
