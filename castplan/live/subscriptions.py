@@ -1,11 +1,13 @@
 """Passes the channel plan on to the trees: each group's subscribers, sources and rate."""
 
+import math
 from collections.abc import Iterable
 from operator import attrgetter
 from typing import NamedTuple
 
 from castplan.live.channels.planner import ChannelPlanner
 from castplan.live.trees.planner import TreePlanner
+from castplan.live.trees.trial import TreeTrial
 from castplan.state.interests import Flow, Group
 from castplan.state.topology import Node
 
@@ -18,9 +20,22 @@ class Subscription(NamedTuple):
     groups: list[str]
     node: Node | None = None
     activity: float = 1.0
+    max_delay: float | None = None
 
 
 _NONE = Subscription([])
+
+
+class ChannelTrial(NamedTuple):
+    """A changed channel plan is on the trees. It stays, unless it is undone."""
+
+    subscriptions: "Subscriptions"
+    trees: TreeTrial
+
+    def undo(self) -> None:
+        """Call once the channel plan is again as it was."""
+        self.subscriptions.pass_on()
+        self.trees.undo()
 
 
 class Subscriptions:
@@ -36,7 +51,7 @@ class Subscriptions:
             user, old = users.get(name), known.get(name, _NONE)
             if user and user.groups:
                 new = known[name] = Subscription(
-                    sorted(map(_name_of, user.groups)), user.node, user.activity
+                    sorted(map(_name_of, user.groups)), user.node, user.activity, user.max_delay
                 )
             else:
                 new = _NONE
@@ -48,8 +63,21 @@ class Subscriptions:
             self.pass_on_flows(group, group.flows)
 
     def pass_on_flows(self, group: Group, flows: Iterable[Flow]) -> None:
-        sources = {node: None for flow in flows for node in flow.sources}
-        self._trees.set_group(group.name, group.rate, sources)
+        sources: dict[Node, int] = {}
+        bound = math.inf
+        for flow in flows:
+            for node in flow.sources:
+                sources[node] = sources.get(node, 0) + flow.exact_rate // len(flow.sources)
+            if flow.max_delay is not None:
+                bound = min(bound, flow.max_delay)
+        self._trees.set_group(group.name, group.rate, sources, bound)
+
+    def try_on_trees(self, improve: bool = True) -> ChannelTrial:
+        """Fit settled trees to a changed channel plan. Only `improve` makes optional changes."""
+        trial = TreeTrial(self._trees)
+        self.pass_on()
+        trial.mend(improve)
+        return ChannelTrial(self, trial)
 
     def take_changes(self) -> dict[str, tuple[list[str], list[str]]]:
         """The users whose groups changed in this revision, with their groups before and now."""
@@ -62,14 +90,20 @@ class Subscriptions:
 
     def _resubscribe(self, old: Subscription, new: Subscription) -> None:
         left, joined, trees = old.groups, new.groups, self._trees
-        if old.node is new.node and old.activity == new.activity:
+        if old[1:] == new[1:]:
             left = [group for group in old.groups if group not in new.groups]
             joined = [group for group in new.groups if group not in old.groups]
         if new.node:
             for group in joined:
                 if (tree := trees.tree(group)).add_subscriber(new.node, new.activity):
                     trees.touch(tree)
+                if new.max_delay is not None:
+                    tree.count_user_bound(new.node, new.max_delay, +1)
+                    trees.touch(tree)
         if old.node:
             for group in left:
                 if (tree := trees.trees[group]).remove_subscriber(old.node, old.activity):
+                    trees.touch(tree)
+                if old.max_delay is not None:
+                    tree.count_user_bound(old.node, old.max_delay, -1)
                     trees.touch(tree)

@@ -1,13 +1,13 @@
 """One group's tree: a rooted forest that holds every terminal, whether or not its node is there.
 
-`hang` and `cut` are the only changes of shape. They note what they disturb, and `settle` then
-brings costs and delays up to date, visiting only that.
+A terminal is a node with a source or a subscriber. The core is the part that joins the sources.
+`hang` and `cut` are the only changes of shape. They note what they disturb, so that the live rules
+can bring costs, delays and loads up to date by visiting only that.
 """
 
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -15,6 +15,9 @@ from castplan.state.exact import to_exact
 from castplan.state.topology import DEFAULT_LINK, Ends, Link, Node, ends
 
 Parents = dict[Node, Node | None]
+
+_ALMOST_ONE = math.nextafter(1.0, 0.0)
+"""The most silence of a subscriber, so that a silence of 1 always means that there is none."""
 
 
 @dataclass(eq=False, slots=True, repr=False)
@@ -25,46 +28,63 @@ class Vertex:
     """The link to the parent."""
     children: dict[Vertex, None] = field(default_factory=dict)
     is_terminal: bool = False
-    own_idle: float = 1.0
-    """The chance that nobody here listens; 0 at a source."""
-    idle: float = 0.0
+    own_silence: float = 1.0
+    """The chance that nobody here listens."""
+    silence: float = 1.0
     """The chance that nobody here or below listens."""
+    in_core: bool = False
+    """Whether there is a source here or below."""
+    sent: int = 0
+    """The exact rate of the sources here and below."""
+    arrival: float = 0.0
+    """The delay from the slowest source. Kept only while the tree has a delay bound."""
+    # Its terms in the tree's running totals of the same names.
     exact_cost: int = 0
     exact_floor: int = 0
-    arrival: float = 0.0
-    """The delay from the slowest source. Kept only under `max_delay`, like `above_source`."""
-    above_source: bool = False
+    exact_use: int = 0
+    exact_upstream: int = 0
 
 
 class Tree:
     def __init__(self, name: str, index: TreeIndex) -> None:
         self.name = name
+        self.index = index
         self.rate = 0.0
         self.vertices: dict[Node, Vertex] = {}
         self.roots: dict[Vertex, None] = {}
-        self.sources: dict[Node, None] = {}
+        self.sources: dict[Node, int] = {}
+        """The exact rate that each sends."""
         self.receivers: dict[Node, dict[float, int]] = {}
         """At each node, how many subscribers have each activity."""
-        self.part_time = 0
+        self.intermittent = 0
         """How many subscribers have an activity below 1."""
+        self.flow_bound = math.inf
+        """The least delay bound of the group's flows."""
+        self.user_bounds: dict[Node, dict[float, int]] = {}
+        """At each node, how many subscribers have each delay bound of their own."""
         self.late: dict[Node, None] = {}
-        self.given_up: set[Node] = set()
-        """Late nodes that have been tried, and are left alone for `rest` more changes."""
-        self.rest = 0
-        self.capped: dict[Ends, None] = {}
-        """The links in use that have a capacity."""
-        self.exact_cost = self.exact_floor = 0
+        self.limited_links: dict[Ends, Vertex] = {}
+        """The links in use that have a capacity, each with its lower end."""
+
+        self.exact_cost = self.exact_floor = self.exact_setup = 0
+        self.exact_use = self.exact_upstream = 0
+        """The two sums that link traffic is worked out from."""
+
         self.changed: dict[Node, None] = {}
         """The nodes whose forwarding entry may have changed."""
+        self.changed_receivers: dict[Node, None] = {}
+        """The nodes that gained their first subscriber or lost their last."""
         self.loose: list[Vertex] = []
         """Vertices that lost a link or their reason to be here."""
         self.stale: dict[Vertex, None] = {}
-        self.tour: list[Vertex] = []
-        """The vertices that are waiting for a second look."""
-        self.tour_credit = 0
+        """Vertices whose figures are out of date."""
+        self.stale_core: dict[Vertex, None] = {}
+        """Vertices that may have other sources below them, or other rates."""
+        self.stale_loads: dict[Ends, None] = {}
+        self.core_has_moved = False
+        self.timed_for: float | None = None
+        """The group's delay bound when `late` was last worked out; None if it is not kept."""
         self.undo_log: Parents | None = None
-        self.needs_full_timing = True
-        self.index = index
 
     def vertex(self, node: Node) -> Vertex:
         vertex = self.vertices.get(node)
@@ -74,23 +94,33 @@ class Tree:
             self.roots[vertex] = None
         return vertex
 
-    def set_sources(self, sources: dict[Node, None]) -> None:
-        changed = [n for n in {**self.sources, **sources} if (n in sources) != (n in self.sources)]
-        self.sources = sources
-        for node in changed:
-            self.needs_full_timing = True
-            self._update_terminal(node)
+    def linked_roots(self) -> list[Vertex]:
+        """The roots of the pieces that have links. There are several only in a split network."""
+        return [root for root in self.roots if root.children] if self.sources else []
+
+    def uses(self, a: Node, b: Node) -> bool:
+        return a in self.vertices and lower_end(self.vertices[a], self.vertices.get(b)) is not None
+
+    def set_sources(self, sources: dict[Node, int]) -> None:
+        before, self.sources = self.sources, sources
+        for node in {**before, **sources}:
+            if before.get(node) != sources.get(node):
+                self.stale_core[self.vertex(node)] = None
+            if (node in before) != (node in sources):
+                self.core_has_moved = True
+                self._update_terminal(node)
 
     def add_subscriber(self, node: Node, activity: float) -> bool:
         """Returns whether that matters to the tree, as does `remove_subscriber`."""
         counts = self.receivers.get(node)
         if counts is None:
             counts = self.receivers[node] = {}
+            self.changed_receivers[node] = None
         elif activity == 1.0 and 1.0 in counts:
             counts[1.0] += 1
             return False
         counts[activity] = counts.get(activity, 0) + 1
-        self.part_time += activity < 1
+        self.intermittent += activity < 1
         self._update_terminal(node)
         return True
 
@@ -101,11 +131,22 @@ class Tree:
             del counts[activity]
             if not counts:
                 del self.receivers[node]
+                self.changed_receivers[node] = None
         elif activity == 1.0:
             return False
-        self.part_time -= activity < 1
+        self.intermittent -= activity < 1
         self._update_terminal(node)
         return True
+
+    def count_user_bound(self, node: Node, bound: float, change: int) -> None:
+        """Note that `change` more subscribers at the node have this delay bound."""
+        counts = self.user_bounds.setdefault(node, {})
+        counts[bound] = counts.get(bound, 0) + change
+        if not counts[bound]:
+            del counts[bound]
+            if not counts:
+                del self.user_bounds[node]
+        self.stale[self.vertices[node]] = None
 
     def hang(self, vertex: Vertex, parent: Vertex) -> None:
         """Give a root a parent, over the link between their nodes."""
@@ -132,8 +173,8 @@ class Tree:
         while parent := path[-1].parent:
             self.cut(path[-1])
             path.append(parent)
-        for below, above in zip(path[1:], path, strict=False):
-            self.hang(below, above)
+        for lower, upper in zip(path[1:], path, strict=False):
+            self.hang(lower, upper)
 
     def graft(self, path: list[Node]) -> None:
         """Make each node of the path the parent of the next. The first must be below no other."""
@@ -170,65 +211,59 @@ class Tree:
             self.cut(next(iter(vertex.children), vertex))
             self.exact_cost -= vertex.exact_cost
             self.exact_floor -= vertex.exact_floor
+            self.exact_use -= vertex.exact_use
+            self.exact_upstream -= vertex.exact_upstream
             del self.vertices[vertex.node], self.roots[vertex]
             self.index.remove(self, vertex)
             self.stale.pop(vertex, None)
+            self.stale_core.pop(vertex, None)
             self.late.pop(vertex.node, None)
         return kept
 
-    def update_costs(self) -> None:
-        queue = deque(self.stale)
-        while queue:
-            vertex = queue.popleft()
-            del self.stale[vertex]
-            idle = vertex.own_idle
-            for child in vertex.children if idle else ():
-                idle *= child.idle
-                if not idle:
-                    break
-            cost = floor = 0
-            if parent := vertex.parent:
-                link = vertex.link
-                cost = to_exact(link.setup_cost + link.cost * (1 - idle))
-                floor = to_exact(vertex.node.cheapest_link * (1 - vertex.own_idle))
-                if idle != vertex.idle and parent not in self.stale:
-                    self.stale[parent] = None
-                    queue.append(parent)
-            self.exact_cost += cost - vertex.exact_cost
-            self.exact_floor += floor - vertex.exact_floor
-            vertex.idle, vertex.exact_cost, vertex.exact_floor = idle, cost, floor
+    def mark_load(self, vertex: Vertex) -> None:
+        """What crosses the link above this vertex may have changed."""
+        if vertex.parent and vertex.link.capacity is not None:
+            self.stale_loads[ends(vertex.node, vertex.parent.node)] = None
+
+    def mark_all_loads(self) -> None:
+        self.stale_loads.update(dict.fromkeys(self.limited_links))
 
     def _update_terminal(self, node: Node) -> None:
         vertex, counts = self.vertex(node), self.receivers.get(node)
         vertex.is_terminal = counts is not None or node in self.sources
-        if node in self.sources or (counts and 1.0 in counts):
-            vertex.own_idle = 0.0
+        if counts is None:
+            vertex.own_silence = 1.0
+        elif 1.0 in counts:
+            vertex.own_silence = 0.0
         else:
-            vertex.own_idle = math.prod((1 - a) ** n for a, n in counts.items()) if counts else 1.0
+            silence = math.prod((1 - activity) ** n for activity, n in counts.items())
+            vertex.own_silence = min(silence, _ALMOST_ONE)
         self.stale[vertex] = None
         if not vertex.is_terminal:
             self.loose.append(vertex)
 
     def _disturb(self, vertex: Vertex, parent: Vertex, in_use: bool) -> None:
         self.changed[vertex.node] = self.changed[parent.node] = None
-        self.stale[vertex] = self.stale[parent] = None
-        if vertex.above_source:
-            self.needs_full_timing = True
-        if vertex.link.capacity is not None:
-            link = ends(vertex.node, parent.node)
-            self.index.changed_links[link] = None
+        self.stale[parent] = self.stale[vertex] = None
+        if vertex.in_core:
+            self.stale_core[parent] = None
+            self.core_has_moved = True
+        link = vertex.link
+        if link.setup_cost:
+            self.exact_setup += to_exact(link.setup_cost if in_use else -link.setup_cost)
+        if link.capacity is not None:
+            key = ends(vertex.node, parent.node)
+            self.stale_loads[key] = None
             if in_use:
-                self.capped[link] = None
+                self.limited_links[key] = vertex
             else:
-                del self.capped[link]
+                del self.limited_links[key]
 
 
 class TreeIndex:
     """Which of a network's trees pass each node and each link."""
 
     def __init__(self) -> None:
-        self.changed_links: dict[Ends, None] = {}
-        """The links with a capacity whose load may have changed."""
         self._vertices: dict[Node, dict[Tree, Vertex]] = {}
 
     def add(self, tree: Tree, vertex: Vertex) -> None:
@@ -253,6 +288,7 @@ class TreeIndex:
         ]
 
     def load(self, a: Node, b: Node) -> float:
+        """The rates of the groups whose trees use a link."""
         return math.fsum(tree.rate for tree, _ in self.on_link(a, b))
 
 

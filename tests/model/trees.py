@@ -18,27 +18,61 @@ def check_trees(inputs, plan, graph):
         for group, record in plan["group"].items()
     }
     assert set(hops) <= set(plan["tree"]) == {group for group in sources if sources[group]}
-    load = defaultdict(float)
+    load, traffic, setup = defaultdict(float), [], []
     for group, record in plan["tree"].items():
-        listeners = defaultdict(list)
-        for user in map(inputs.users.get, plan.subscribers(group)):
-            if user.get("node") is not None:
-                listeners[user["node"]].append(user.get("activity", 1))
+        users = [inputs.users[name] for name in plan.subscribers(group)]
+        flows = [inputs.flows[name] for name in plan["group"][group]["flows"]]
+        listeners, bounds = defaultdict(list), {}
+        for user in users:
+            if (node := user.get("node")) is not None:
+                listeners[node].append(user.get("activity", 1))
+                bounds[node] = min(
+                    bounds.get(node, math.inf), _bound(inputs.settings, user, *flows)
+                )
         tree = _as_forest(hops[group], graph)
         _check_shape(inputs, plan, tree, sources[group], set(listeners))
-        _check_reach(inputs, graph, tree, sources[group], set(listeners), record)
+        _check_reach(inputs, graph, tree, sources[group], bounds, record)
         assert record["cost"] == close_to(_expected_cost(tree, sources[group], listeners))
-        for link in tree.edges:
-            load[frozenset(link)] += group_rate(inputs, plan, group)
-    capacity = {link: graph.edges[tuple(link)]["capacity"] for link in load}
-    return {
-        "tree_cost": math.fsum(record["cost"] for record in plan["tree"].values()),
+        setup.append(tree.size("setup_cost"))
+        for a, b, rate, chance in _crossings(tree, flows, listeners):
+            traffic.append(rate * graph[a][b]["cost"] * chance)
+            load[a, b] += rate if inputs.settings["duplex"] else 0
+        for link in () if inputs.settings["duplex"] else tree.edges:
+            load[tuple(sorted(link))] += group_rate(inputs, plan, group)
+    overloaded = {
+        frozenset(link)
+        for link, rate in load.items()
+        if (capacity := graph.edges[link]["capacity"]) is not None and rate > capacity * (1 + 1e-9)
+    }
+    cost = math.fsum(record["cost"] for record in plan["tree"].values())
+    figures = {
+        "tree_cost": cost,
+        "link_traffic": math.fsum(traffic),
+        "tree_objective": math.fsum(setup + traffic)
+        if inputs.settings.get("link_weight")
+        else cost,
         "unreachable": sum(len(record["unreachable"]) for record in plan["tree"].values()),
         "late": sum(len(record["late"]) for record in plan["tree"].values()),
-        "overloaded_links": sum(
-            capacity[link] is not None and load[link] > capacity[link] * (1 + 1e-9) for link in load
-        ),
+        "overloaded_links": len(overloaded),
     }
+    return {name: value for name, value in figures.items() if name in plan["summary"]["plan"]}
+
+
+def _bound(*owners):
+    return min(math.inf if it.get("max_delay") is None else it["max_delay"] for it in owners)
+
+
+def _crossings(tree, flows, listeners):
+    """Each link that a source's packets cross: from, to, their rate, and the chance of use."""
+    links = tree.to_undirected()
+    for flow in flows:
+        for source in set(flow["sources"]) & set(links):
+            away = nx.bfs_tree(links, source)
+            for a, b in away.edges:
+                chances = [c for n in nx.descendants(away, b) | {b} for c in listeners.get(n, [])]
+                if chances:
+                    silence = math.prod(1 - chance for chance in chances)
+                    yield a, b, flow["rate"] / len(flow["sources"]), 1 - silence
 
 
 def _as_forest(hops, graph):
@@ -62,8 +96,8 @@ def _check_shape(inputs, plan, tree, sources, receivers):
             assert node in plan["relay"]
 
 
-def _check_reach(inputs, graph, tree, sources, receivers, record):
-    bound, unreachable, late = inputs.settings["max_delay"], set(), set()
+def _check_reach(inputs, graph, tree, sources, bounds, record):
+    receivers, unreachable, late = set(bounds), set(), set()
     links = tree.to_undirected()
     links.add_nodes_from(sources)
     for source in sources:
@@ -74,10 +108,10 @@ def _check_reach(inputs, graph, tree, sources, receivers, record):
         unreachable |= receivers - set(fastest)
         for node in receivers & set(fastest):
             assert node in delay
-            if bound is not None and delay[node] > bound + 1e-9:
+            if delay[node] > bounds[node] + 1e-9:
                 late.add(node)
                 if len(sources) == 1 and not inputs.settings["trees_on_backbone"]:
-                    assert fastest[node] > bound
+                    assert fastest[node] > bounds[node]
     assert sorted(record["unreachable"]) == sorted(unreachable)
     assert sorted(record["late"]) == sorted(late)
 

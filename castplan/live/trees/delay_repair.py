@@ -1,121 +1,209 @@
 """Moves late subscribers onto paths that are fast enough.
 
-With one source and no backbone to keep to, this is exact: whoever stays late has no such path.
+With one source and no backbone to keep to, this is forced and exact: whoever stays late has no such
+path. Otherwise it is optional. A node's delay from its slowest source is then its delay from the
+middle of the core plus a constant, so the fastest paths from that middle take the source's place,
+and if they are too slow the core is grown again from a better centre.
 """
 
+import math
 from collections.abc import Iterable
-from itertools import islice
+from heapq import nsmallest
+from operator import attrgetter
 
-from castplan.live.trees.connect import connect
+from castplan.live.trees.connect import connect, unhook_non_relays
 from castplan.live.trees.context import RepairContext
-from castplan.live.trees.paths import CameFrom, by_delay, trace
-from castplan.live.trees.timing import TOLERANCE
+from castplan.live.trees.fastest import FastestPaths
+from castplan.live.trees.timing import bound_at, core_of
+from castplan.solvers.tolerance import ROUNDING
 from castplan.state.topology import Node
-from castplan.state.tree import Tree
+from castplan.state.tree import Tree, Vertex
 
-_MOST_SOURCES = 8
 _SMALL_TREE = 24
+"""Up to this many vertices, all late nodes and all centres are tried at every change."""
+_CHANGES_PER_VERTEX = 2
+"""A larger tree is tried in full after this many changes for each vertex, which pays for it."""
+_MOST_SOURCES = 8
+"""A centre is chosen by its delay from at most this many."""
+
+
+def must_be_on_time(context: RepairContext, tree: Tree) -> bool:
+    return len(tree.sources) == 1 and not context.settings.trees_on_backbone
+
+
+def meet_bounds(context: RepairContext, tree: Tree) -> None:
+    """The forced repair of a tree that is up to date, and is again afterwards."""
+    paths = context.fastest.get(next(iter(tree.sources)), _reach(context, tree))
+    for node in _latest_first(context, tree, tree.late, paths):
+        if node in tree.late and (path := _fast_enough(context, tree, node, paths)):
+            tree.graft(path)
+            context.update(tree)
 
 
 class DelayRepair:
-    def __init__(self, context: RepairContext) -> None:
-        self._shop = context
-        self._in_time: dict[Node, CameFrom] = {}
+    """The optional repair of one tree, in which some nodes may stay late for good."""
 
-    def forget_paths(self) -> None:
-        """Links, relays or settings have changed."""
-        self._in_time = {}
+    def __init__(self, context: RepairContext, tree: Tree) -> None:
+        self._context, self._tree = context, tree
+        self._tried: set[Node] = set()
+        self._changes_until_retry = 0
 
-    def mend(self, tree: Tree) -> None:
-        """The tree must be up to date, and is again afterwards."""
-        if len(tree.sources) == 1 and not self._shop.settings.trees_on_backbone:
-            self._hurry_all(tree, tree.late)
+    def run(self) -> None:
+        context, tree = self._context, self._tree
+        self._changes_until_retry -= 1 + len(tree.changed)
+        if self._changes_until_retry > 0:
+            self.speed_up([node for node in tree.late if node not in self._tried])
+        else:
+            self.speed_up(tree.late)
+            for root in tree.linked_roots():
+                self._try_centres(root)
+            self._changes_until_retry = _CHANGES_PER_VERTEX * (len(tree.vertices) - _SMALL_TREE)
+        if context.least_refused == math.inf:
+            self._tried = set(tree.late)
+        elif self._tried:
+            self._tried.intersection_update(tree.late)
+
+    def speed_up(self, late: Iterable[Node]) -> None:
+        """Give these nodes faster paths out of the core, which stays as it is."""
+        context, tree, late = self._context, self._tree, list(late)
+        for root in tree.linked_roots() if late else ():
+            # The middle usually lies within a link, between the two earliest vertices.
+            core = core_of(root) if len(tree.sources) > 1 else [root]
+            ways_out = [v for v in core if self._may_forward(v.node)] or list(root.children)
+            for middle in nsmallest(2, ways_out, key=attrgetter("arrival")):
+                if late := [node for node in late if node in tree.late]:
+                    self._graft(late, context.fastest.get(middle.node, _reach(context, tree)))
+
+    def _graft(self, late: list[Node], paths: FastestPaths) -> None:
+        context, tree = self._context, self._tree
+        for node in _latest_first(context, tree, late, paths):
+            if node in tree.late and (path := _fast_enough(context, tree, node, paths)):
+                with context.only_if_better(tree):
+                    tree.graft(path)
+                context.update(tree)
+
+    def _try_centres(self, root: Vertex) -> None:
+        context, tree, component_of = (
+            self._context,
+            self._tree,
+            self._context.topology.components.of,
+        )
+        home, reach = component_of[root.node], _reach(context, tree)
+        sources = [node for node in tree.sources if component_of.get(node) is home]
+        late = [node for node in tree.late if component_of[node] is home]
+        if not late:
             return
-        # Here some may stay late for good. Trying them all again costs as much as the tree is
-        # large, so it waits until about that much has changed.
-        newly_late = [node for node in tree.late if node not in tree.given_up]
-        tree.rest -= 1 + len(tree.changed) + len(newly_late)
-        self._hurry_all(tree, newly_late if tree.rest > 0 else tree.late)
-        if tree.rest <= 0:
-            self._regrow(tree)
-            tree.rest = 2 * (len(tree.vertices) - _SMALL_TREE) if tree.late else 0
-        tree.given_up = set(tree.late)
+        if len(tree.vertices) <= _SMALL_TREE:
+            self._try_direct_link(sources, late)
+        centres = [context.fastest.get(c, reach) for c in self._centres(sources, late)]
+        centres = [paths for paths in centres if all(node in paths.delay for node in sources)]
+        if len(tree.vertices) > _SMALL_TREE:
+            forecast = {paths: self._count_on_time(paths, sources) for paths in centres}
+            on_time = sum(component_of.get(node) is home for node in tree.receivers) - len(late)
+            best = max(centres, key=forecast.__getitem__, default=None)
+            centres = [best] if best and forecast[best] > on_time else []
+        for paths in centres:
+            if tree.late:
+                with context.only_if_better(tree):
+                    self._grow_core(paths, sources)
+                    self._graft(list(tree.late), paths)
 
-    def _regrow(self, tree: Tree) -> None:
-        """What is slow may be the way between the sources, or a source's link to the backbone."""
-        for source in list(islice(tree.sources, _MOST_SOURCES)):
-            if source.present and (late := self._helpable(tree, tree.late)):
-                with self._shop.only_if_better(tree):
-                    self._grow_from(tree, source, late[0])
-                    self._hurry_all(tree, tree.late)
-                self._shop.update(tree)
-
-    def _hurry_all(self, tree: Tree, late: Iterable[Node]) -> None:
-        for node in self._helpable(tree, late):
-            if node in tree.late and not tree.vertices[node].above_source:
-                self._hurry(tree, node)
-
-    def _helpable(self, tree: Tree, late: Iterable[Node]) -> list[Node]:
-        """Late nodes that need not be. The latest is first: its new path often helps the rest."""
-        component_of = self._shop.topology.components.of
-        sources = [s for s in islice(tree.sources, _MOST_SOURCES) if s.present]
-        helpable = [
-            node
-            for node in late
-            if all(
-                component_of[source] is not component_of[node] or node in self._reach(source)
-                for source in sources
-            )
+    def _centres(self, sources: list[Node], late: list[Node]) -> list[Node]:
+        """The node nearest to all sources, and nodes on the way from there to a late one."""
+        fastest, reach = self._context.fastest, _reach(self._context, self._tree)
+        starts = [
+            self._way_in(node) for node in sources[:: math.ceil(len(sources) / _MOST_SOURCES)]
         ]
-        return sorted(helpable, key=lambda node: -tree.vertices[node].arrival)
+        radius: dict[Node, float] = {}
+        for index, (start, offset) in enumerate(starts):
+            delay = fastest.get(start, reach).delay
+            known = radius if index else dict.fromkeys(delay, 0.0)
+            radius = {n: max(far, offset + delay[n]) for n, far in known.items() if n in delay}
+        middle = min(filter(self._may_forward, radius), key=radius.__getitem__, default=None)
+        if middle is None:
+            return []
+        centres, paths = [middle], fastest.get(middle, reach)
+        if hopeful := [node for node in late if node in radius and node in paths.delay]:
+            way = paths.path_to(min(hopeful, key=radius.__getitem__))
+            centres += way[len(way) // 2], way[-1]
+        if len(self._tree.vertices) <= _SMALL_TREE:
+            centres += [start for start, _ in starts]
+        return list(filter(self._may_forward, dict.fromkeys(centres)))
 
-    def _reach(self, source: Node) -> CameFrom:
-        """The fastest path to each node that the source can reach in time."""
-        if source not in self._in_time:
-            came_from = self._in_time[source] = {}
-            for _ in by_delay(source, self._bound, came_from, self._may_forward):
-                pass
-        return self._in_time[source]
+    def _way_in(self, source: Node) -> tuple[Node, float]:
+        """Where a source's packets can first be forwarded, and how soon."""
+        if self._may_forward(source):
+            return source, 0.0
+        relay = min(source.adjacent_relays, key=lambda node: source.links[node].delay)
+        return relay, source.links[relay].delay
 
-    def _hurry(self, tree: Tree, late: Node) -> None:
-        """Search back to the first vertex that is early enough, and hang the path from there.
+    def _count_on_time(self, paths: FastestPaths, sources: list[Node]) -> int:
+        """At least how many subscriber nodes would be on time, with all paths from this centre."""
+        tree, delay, bound = self._tree, paths.delay, self._context.group_bound(self._tree)
+        radius = max(delay[node] for node in sources) - ROUNDING
+        return sum(
+            node in delay and radius + delay[node] <= bound_at(tree, node, bound)
+            for node in tree.receivers
+        )
 
-        Every vertex passed on the way is later than that one, so none of them is above it.
-        """
-
-        def may_cross(node: Node) -> bool:
-            vertex = tree.vertices.get(node)
-            return self._may_forward(node) and not (vertex and vertex.above_source)
-
-        came_from: CameFrom = {}
-        bound = self._bound
-        for node, delay in by_delay(late, bound, came_from, may_cross):
-            vertex = tree.vertices.get(node)
-            if vertex and vertex.arrival + delay <= bound and self._may_forward(node):
-                tree.graft(trace(came_from, node))
-                self._shop.update(tree)
-                return
-
-    def _grow_from(self, tree: Tree, source: Node, late: Node) -> None:
-        """Put a late node and the other sources on their fastest paths from this source."""
-        reach, root = self._reach(source), tree.vertices[source]
-        paths = [trace(reach, n)[::-1] for n in (late, *tree.sources) if reach.get(n)]
-        if not paths:
-            return
-        tree.reroot(root)
-        if not self._may_forward(source):
-            paths = [path for path in paths if path[1] is paths[0][1]]
-            for child in list(root.children):
-                tree.cut(child)
-        for path in paths:
-            tree.graft(path)
+    def _grow_core(self, paths: FastestPaths, sources: list[Node]) -> None:
+        """Put the sources on their fastest paths from a centre."""
+        context, tree = self._context, self._tree
+        root = next(node for node in sources if not tree.vertices[node].parent)
+        tree.reroot(tree.vertex(paths.origin))
+        for source in sources:
+            tree.graft(paths.path_to(source))
+        tree.loose.append(tree.vertices[paths.origin])
+        tree.reroot(tree.vertices[root])
         tree.prune()
-        connect(tree, self._shop.topology, self._shop.settings.trees_on_backbone)
-        self._shop.update(tree)
+        if context.settings.trees_on_backbone:
+            unhook_non_relays(tree, [tree.vertices[node] for node in sources])
+            tree.prune()
+            connect(context, tree)
+        context.update(tree)
 
-    @property
-    def _bound(self) -> float:
-        return (self._shop.settings.max_delay or 0.0) + TOLERANCE / 2
+    def _try_direct_link(self, sources: list[Node], late: list[Node]) -> None:
+        """Two terminals need no forwarder between them."""
+        terminals = list(dict.fromkeys([*sources, *late, *self._tree.receivers]))
+        if len(terminals) == 2 and terminals[1] in terminals[0].links:
+            with self._context.only_if_better(self._tree):
+                self._tree.reroot(self._tree.vertices[terminals[0]])
+                self._tree.graft(terminals)
 
     def _may_forward(self, node: Node) -> bool:
-        return node.is_relay or not self._shop.settings.trees_on_backbone
+        return node.is_relay or not self._context.settings.trees_on_backbone
+
+
+def _reach(context: RepairContext, tree: Tree) -> float:
+    """No path that is slower than this can help."""
+    bound = context.group_bound(tree)
+    return bound if bound < math.inf else max(map(min, tree.user_bounds.values()))
+
+
+def _latest_first(
+    context: RepairContext, tree: Tree, late: Iterable[Node], paths: FastestPaths
+) -> list[Node]:
+    """The late nodes that these paths could help. The latest one's often helps the rest too."""
+    origin, delay, bound = tree.vertices.get(paths.origin), paths.delay, context.group_bound(tree)
+    start = origin.arrival - ROUNDING if origin else 0.0
+    hopeful = [n for n in late if n in delay and start + delay[n] <= bound_at(tree, n, bound)]
+    return sorted(hopeful, key=lambda node: -tree.vertices[node].arrival)
+
+
+def _fast_enough(
+    context: RepairContext, tree: Tree, late: Node, paths: FastestPaths
+) -> list[Node] | None:
+    """The end of a node's fastest path, from the first vertex on the way back that is early enough.
+
+    Every vertex passed on the way is later than that one, so none of them is above it.
+    """
+    bound = bound_at(tree, late, context.group_bound(tree)) + ROUNDING / 2
+    path, delay, vertex = [late], 0.0, tree.vertices.get(late)
+    while not (vertex and vertex.in_core) and (node := paths.previous.get(path[-1])):
+        delay += node.links[path[-1]].delay
+        path.append(node)
+        vertex = tree.vertices.get(node)
+        is_only_source = node is paths.origin and node in tree.sources and len(tree.sources) == 1
+        if vertex and (vertex.arrival + delay <= bound or is_only_source):
+            return path[::-1]
+    return None

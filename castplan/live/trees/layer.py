@@ -1,7 +1,12 @@
 """The tree layer, as recomputation and adoption see it."""
 
-from castplan.live.layer import Recomputation
+from collections.abc import Mapping
+from typing import Any
+
+from castplan.live.layer import Candidate, Recomputation, Trial
+from castplan.live.trees.outline import outline_of, targets_of
 from castplan.live.trees.planner import TreePlanner
+from castplan.live.trees.trial import TreeTrial
 
 
 class TreeLayer:
@@ -18,7 +23,20 @@ class TreeLayer:
 
     @property
     def is_rolling_out(self) -> bool:
-        return bool(self._planner.rollout)
+        """A frozen rollout waits, and needs no revisions of its own."""
+        return bool(self._planner.rollout) and not self._planner.context.settings.frozen
+
+    def stop_rollout(self) -> None:
+        self._planner.rollout = None
+
+    def outline(self) -> dict[str, Any]:
+        return outline_of(self._planner)
+
+    def try_outline(self, outline: Mapping[str, Any]) -> tuple[Candidate, Trial]:
+        """Put trees from any time ago on trial, brought up to date."""
+        targets, trial = targets_of(self._planner, outline), TreeTrial(self._planner)
+        trial.replace(targets)
+        return trial.candidate, trial
 
     def snapshot(self) -> Recomputation:
         # It needs numpy, which a run that never recomputes can start without.

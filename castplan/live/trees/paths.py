@@ -1,14 +1,16 @@
-"""The path searches behind every tree repair."""
+"""The search for a cheap path between a tree's parts, behind every join and every exchange."""
 
 import math
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container
 from heapq import heapify, heappop, heappush
 
-from castplan.live.trees.load import has_room
-from castplan.state.topology import Node
+from castplan.live.trees.context import RepairContext
+from castplan.state.exact import to_exact
+from castplan.state.topology import Node, ends
 from castplan.state.tree import Tree, Vertex
 
-CameFrom = dict[Node, Node | None]
+LinkFilter = Callable[[Node, Node], bool]
+"""Whether a path may go on from one node to the next, away from where the search began."""
 
 
 def may_branch(vertex: Vertex) -> bool:
@@ -16,27 +18,52 @@ def may_branch(vertex: Vertex) -> bool:
     return vertex.node.is_relay or not (vertex.parent or vertex.children)
 
 
+def link_filter(
+    context: RepairContext, tree: Tree, inward: int = 0, outward: int = 0, steady_only: bool = True
+) -> LinkFilter | None:
+    """Passes links that have room and are not damped. None if that is all of them.
+
+    Under `duplex`, the room is for these exact rates towards the search's origins and away.
+    """
+    damped = context.topology.damped if steady_only else {}
+    if not damped and not context.limited_links:
+        return None
+    if not context.settings.duplex:
+        inward, outward = to_exact(tree.rate), 0
+    has_room = context.loads.has_room
+
+    def may_use(node: Node, other: Node) -> bool:
+        if damped and ends(node, other) in damped and not tree.uses(node, other):
+            return False
+        return has_room(tree, other, node, inward) and (
+            not outward or has_room(tree, node, other, outward)
+        )
+
+    return may_use
+
+
 def cheapest_path(
+    context: RepairContext,
     tree: Tree,
     origins: list[Node],
     is_goal: Callable[[Vertex], bool],
     *,
-    on_backbone: bool,
-    share: float = 1.0,
+    factor: float,
+    may_use: LinkFilter | None,
     free: Container[Node] = (),
     under: float = math.inf,
-    needs_room: bool = True,
     most_steps: float = math.inf,
 ) -> list[Node] | None:
-    """The cheapest path from a goal vertex to an origin that costs less than `under`.
+    """The cheapest path from a goal vertex to an origin that weighs less than `under`.
 
-    It crosses only nodes outside the tree or in `free`. `share` is the chance that it is in use.
+    A link weighs its setup cost plus `factor` times its cost. The path crosses only nodes that are
+    outside the tree or in `free`.
     """
-    vertices = tree.vertices
+    vertices, on_backbone = tree.vertices, context.settings.trees_on_backbone
     best = dict.fromkeys(origins, 0.0)
-    came_from: CameFrom = dict.fromkeys(origins)
+    came_from: dict[Node, Node] = {}
     # A node that is no goal has at least its cheapest link to go, so it queues with that added.
-    queue = [(node.cheapest_link * share, order, 0.0, node) for order, node in enumerate(origins)]
+    queue = [(node.cheapest_link * factor, order, 0.0, node) for order, node in enumerate(origins)]
     heapify(queue)
     order, goal = len(queue), None
     while queue and order < most_steps:
@@ -46,7 +73,7 @@ def cheapest_path(
         if distance > best[node]:
             continue
         for other, link in node.links.items():
-            further = distance + link.setup_cost + link.cost * share
+            further = distance + link.setup_cost + link.cost * factor
             if further >= under or (other in best and further >= best[other]):
                 continue
             vertex = vertices[other] if other in vertices and other not in free else None
@@ -54,41 +81,18 @@ def cheapest_path(
                 other.is_relay or (vertex and node.is_relay and may_branch(vertex))
             ):
                 continue
-            if link.capacity is not None and needs_room and not has_room(tree, node, other):
-                continue
             if vertex is None:
-                if (at_least := further + other.cheapest_link * share) < under:
+                at_least = further + other.cheapest_link * factor
+                if at_least < under and (may_use is None or may_use(node, other)):
                     best[other], came_from[other] = further, node
                     order += 1
                     heappush(queue, (at_least, order, further, other))
-            elif is_goal(vertex):
+            elif is_goal(vertex) and (may_use is None or may_use(node, other)):
                 under, goal, came_from[other] = further, other, node
-    return trace(came_from, goal) if goal else None
-
-
-def by_delay(
-    origin: Node, within: float, came_from: CameFrom, may_cross: Callable[[Node], bool]
-) -> Iterator[tuple[Node, float]]:
-    """The nodes within a delay of `origin`, nearest first. Fills `came_from` as it goes."""
-    best, queue, order = {origin: 0.0}, [(0.0, 0, origin)], 0
-    came_from[origin] = None
-    while queue:
-        delay, _, node = heappop(queue)
-        if delay > best[node]:
-            continue
-        yield node, delay
-        if node is origin or may_cross(node):
-            for other, link in node.links.items():
-                further = delay + link.delay
-                if further <= within and further < best.get(other, math.inf):
-                    best[other], came_from[other] = further, node
-                    order += 1
-                    heappush(queue, (further, order, other))
-
-
-def trace(came_from: CameFrom, end: Node) -> list[Node]:
-    """The path from `end` back to where the search began."""
-    path = [end]
-    while previous := came_from[path[-1]]:
+    context.search_steps += order
+    if goal is None:
+        return None
+    path = [goal]
+    while previous := came_from.get(path[-1]):
         path.append(previous)
     return path

@@ -7,17 +7,16 @@ from numpy.random import Generator
 
 from castplan.live.graph_snapshot import GraphSnapshot
 from castplan.live.layer import Candidate, InvalidResultError, Proof, Result
-from castplan.live.trees.planner import TreePlanner
-from castplan.live.trees.rollout import TreeRollout, branches, links_changed
-from castplan.live.undo import recording
-from castplan.solvers.arrays import Ints
+from castplan.live.trees.planner import TreePlanner, is_no_better
+from castplan.live.trees.repair import Shape
+from castplan.live.trees.trial import Target, TreeTrial
+from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.method import DEFAULT_METHOD
 from castplan.solvers.trees.catalog import METHODS
 from castplan.solvers.trees.problem import Demand, TreeProblem, TreeSolution
-from castplan.state.exact import to_float
-from castplan.state.topology import Node
-from castplan.state.tree import Parents, Tree, Vertex, below
+from castplan.state.topology import Ends, Node, ends
+from castplan.state.tree import Tree, Vertex, below
 
 
 def search(method: str, problem: TreeProblem, budget: Budget, rng: Generator) -> Result:
@@ -36,14 +35,13 @@ class TreeRecomputation:
             (t, root) for t in self._planner.trees.values() for root in t.roots if root.children
         ]
         self._trees = [tree for tree, _ in pieces]
-        self._before: dict[Tree, Parents] = {}
-        self._gains: dict[Tree, float] = {}
-        self._version = self._planner.version
+        self._version, self._topology_version = planner.version, topology.version
+        self._damped = set(topology.damped)
         links, on_backbone = snapshot.links, settings.trees_on_backbone
         self.problem = TreeProblem(
             snapshot.graph,
             cost=np.array([link.cost for link in links], float),
-            setup_cost=np.array([link.setup_cost for link in links], float),
+            setup_cost=self._setup_costs(),
             delay=np.array([link.delay for link in links], float),
             capacity=np.array(
                 [math.inf if k.capacity is None else k.capacity for k in links], float
@@ -56,37 +54,38 @@ class TreeRecomputation:
         )
 
     def try_result(self, result: Result) -> Candidate:
-        candidate = self._try(result.solution)
-        self._planner.proof = Proof(self._version, result.bound)
-        return candidate
-
-    def _try(self, result: TreeSolution) -> Candidate:
-        planner, live = self._planner, self._planner.score
-        for tree, parents in self._changed_trees(result).items():
-            self._gains[tree] = to_float(tree.exact_cost)
-            with recording(tree) as self._before[tree]:
-                self._replace(tree, parents)
-            self._gains[tree] -= to_float(tree.exact_cost)
-        if planner.context.settings.tree_method == DEFAULT_METHOD:
-            for tree in [tree for tree, gain in self._gains.items() if gain <= 0]:
-                self._undo_unless_needed(tree)
-        moves = sum(links_changed(tree, before) for tree, before in self._before.items())
-        size = sum(len(tree.vertices) - len(tree.roots) for tree in planner.trees.values())
-        return Candidate(live, planner.score, moves, size)
+        planner, targets = self._planner, self._targets(result.solution)
+        is_own_search = planner.context.settings.tree_method == DEFAULT_METHOD
+        self._trial = TreeTrial(planner)
+        # A named method's trees stay its own, unless events have overtaken them.
+        self._trial.replace(targets, improve=is_own_search or planner.version != self._version)
+        if is_own_search:
+            self._trial.keep_only_gains()
+        if self._proves_bound:
+            planner.proof = Proof(self._version, result.bound)
+        return self._trial.candidate
 
     def undo(self) -> None:
-        for tree, before in self._before.items():
-            tree.set_parents(before)
-            self._planner.recount(tree)
-        self._planner.context.newly_overloaded.clear()
+        self._trial.undo()
 
     def roll_out(self) -> None:
-        def gain_per_move(tree: Tree) -> float:
-            return self._gains[tree] / max(1, links_changed(tree, self._before[tree]))
+        self._trial.roll_out()
 
-        targets = [(t, branches(t)) for t in sorted(self._before, key=gain_per_move, reverse=True)]
-        self.undo()
-        self._planner.rollout = TreeRollout(self._planner, targets)
+    def _setup_costs(self) -> Floats:
+        """A damped link that no tree is on costs more than all other links together."""
+        context, snapshot = self._planner.context, self._snapshot
+        setup_cost = np.array([link.setup_cost for link in snapshot.links], float)
+        avoided = [
+            (snapshot.index[a], snapshot.index[b])
+            for a, b in context.topology.damped
+            if b in a.links and not context.index.on_link(a, b)
+        ]
+        self._proves_bound = not avoided
+        if avoided:
+            factor = max(map(context.cost_factor, self._trees), default=1.0)
+            toll = setup_cost.sum() + factor * sum(link.cost for link in snapshot.links)
+            setup_cost[snapshot.link_numbers(*np.array(avoided).T)] += toll or 1.0
+        return setup_cost
 
     def _demand(self, tree: Tree, root: Vertex) -> Demand:
         index, vertices = self._snapshot.index, below(root)
@@ -96,28 +95,59 @@ class TreeRecomputation:
         return Demand(
             sources=np.array([index[v.node] for v in vertices if v.node in tree.sources], np.int64),
             receivers=np.array([index[vertex.node] for vertex in receivers], np.int64),
-            activity=np.array([1 - vertex.own_idle for vertex in receivers], float),
+            activity=np.array([1 - vertex.own_silence for vertex in receivers], float),
             rate=tree.rate,
             start=self._snapshot.link_numbers(lower, upper),
         )
 
-    def _changed_trees(self, result: TreeSolution) -> dict[Tree, Parents]:
+    def _targets(self, result: TreeSolution) -> dict[Tree, Target]:
         """Each tree that the solver changed and that still exists, whole."""
         if len(result.links) != len(self._trees):
             raise InvalidResultError
         pieces = list(zip(self._trees, self.problem.demands, result.links, strict=True))
-        changed: dict[Tree, Parents] = {
+        shapes: dict[Tree, Shape] = {
             tree: {}
             for tree, demand, links in pieces
             if self._planner.trees.get(tree.name) is tree
             and (demand.start is None or set(links.tolist()) != set(demand.start.tolist()))
         }
+        former: dict[Tree, list[Node]] = {tree: [] for tree in shapes}
         for tree, demand, links in pieces:
-            if tree in changed:
-                changed[tree].update(self._rooted(demand, links))
-        return changed
+            if tree in shapes:
+                shapes[tree].update(self._rooted(demand, links))
+                terminals = [*demand.sources.tolist(), *demand.receivers.tolist()]
+                former[tree] += map(self._snapshot.nodes.__getitem__, terminals)
+        better, worse = self._changed_links() if shapes else ([], [])
+        targets = {}
+        for tree, shape in shapes.items():
+            weakened = [
+                n for n in former[tree] if n not in tree.receivers and n not in tree.sources
+            ]
+            weakened += [a for link in worse for a, b in (link, link[::-1]) if shape.get(a) is b]
+            near = [(a, b) for a, b in better if a in shape or b in shape]
+            targets[tree] = Target(shape, weakened, near)
+        return targets
 
-    def _rooted(self, demand: Demand, links: Ints) -> Parents:
+    def _changed_links(self) -> tuple[list[Ends], list[Ends]]:
+        """The links that are new or better since the snapshot, and the others that changed."""
+        topology, snapshot = self._planner.context.topology, self._snapshot
+        better: list[Ends] = []
+        worse: list[Ends] = []
+        if topology.version != self._topology_version or self._damped:
+            tails, heads = snapshot.graph.tails.tolist(), snapshot.graph.heads.tolist()
+            then = {
+                ends(snapshot.nodes[tail], snapshot.nodes[head]): link
+                for tail, head, link in zip(tails, heads, snapshot.links, strict=True)
+            }
+            for a, b, link in topology.links():
+                before = None if (a, b) in self._damped else then.get((a, b))
+                if before is None or not is_no_better(link, before):
+                    better.append((a, b))
+                if before and before != link:
+                    worse.append((a, b))
+        return better, worse
+
+    def _rooted(self, demand: Demand, links: Ints) -> Shape:
         graph, nodes = self._snapshot.graph, self._snapshot.nodes
         if len(links) and not 0 <= links.min() <= links.max() < graph.link_count:
             raise InvalidResultError
@@ -126,7 +156,7 @@ class TreeRecomputation:
             neighbours.setdefault(nodes[a], []).append(nodes[b])
             neighbours.setdefault(nodes[b], []).append(nodes[a])
         reached = [nodes[demand.sources[0]]]
-        parents: Parents = {reached[0]: None}
+        parents = {reached[0]: reached[0]}
         for node in reached:
             for other in neighbours.get(node, ()):
                 if other not in parents:
@@ -135,28 +165,5 @@ class TreeRecomputation:
         terminals = [*demand.sources.tolist(), *demand.receivers.tolist()]
         if len(parents) != len(links) + 1 or any(nodes[t] not in parents for t in terminals):
             raise InvalidResultError
+        del parents[reached[0]]
         return parents
-
-    def _replace(self, tree: Tree, parents: Parents) -> None:
-        """Take the solver's links that still exist, and let the live rules do the catching up."""
-        wanted: Parents = dict.fromkeys(tree.vertices)
-        wanted.update((node, parent) for node, parent in parents.items() if parent in node.links)
-        for vertex in tree.vertices.values():
-            if wanted[vertex.node] is (vertex.parent and vertex.parent.node):
-                del wanted[vertex.node]
-        tree.set_parents(wanted)
-        if self._planner.context.settings.trees_on_backbone:
-            self._planner.unhook_non_relays(tree, tree.vertices.values())
-        self._planner.mend(tree)
-
-    def _undo_unless_needed(self, tree: Tree) -> None:
-        """A tree that is no cheaper stays as it was, unless it helps with delay or capacity."""
-        planner, score = self._planner, self._planner.score
-        with recording(tree) as recomputed:
-            tree.set_parents(self._before[tree])
-        planner.recount(tree)
-        if score.beats(planner.score):
-            tree.set_parents(recomputed)
-            planner.recount(tree)
-        else:
-            del self._before[tree]

@@ -14,4 +14,4 @@ def load_trees(planner: TreePlanner, hops: dict[str, Any]) -> None:
             tree.hang(tree.vertex(nodes[node]), tree.vertex(nodes[hop["parent"]]))
     for tree in planner.trees.values():
         planner.recount(tree)
-    planner.context.newly_overloaded.clear()
+    planner.context.loads.newly_overloaded.clear()

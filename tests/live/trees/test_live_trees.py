@@ -5,13 +5,8 @@ import pytest
 
 from benchmarks.workloads import Size, feed
 from tests.driving import Driver, event, wired
+from tests.live.trees.cases import multicast
 from tests.model import Inputs
-
-
-def multicast(links, receivers, activity=1, **settings):
-    """One flow of rate 5 from node s."""
-    users = [event("user_added", user=n, node=n, flows=["f"], activity=activity) for n in receivers]
-    return Driver(*links, event("flow_added", flow="f", rate=5, source="s"), *users, **settings)
 
 
 def test_one_terminal_needs_no_links():
