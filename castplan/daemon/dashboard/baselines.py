@@ -2,12 +2,11 @@
 
 from collections import defaultdict
 
-from castplan.daemon.dashboard.scans import Scan
 from castplan.live.network import Network
 from castplan.state.interests import Flow, User, flow_hash
 
 
-def compare_costs(network: Network) -> Scan[dict[str, float]]:
+def compare_costs(network: Network) -> dict[str, float]:
     """The plan and its bound, beside one group for all and flows hashed to `max_groups` groups."""
     settings, summary = network.settings, network.summary()
     audience = len(network.subscriptions.of)
@@ -20,7 +19,6 @@ def compare_costs(network: Network) -> Scan[dict[str, float]]:
     for flow in list(network.channels.flows.values()):
         if flow.exists and flow.wanted_by:
             buckets[flow_hash(flow.name) % settings.max_groups].append(flow)
-        yield
     hashed = total_rate = 0.0
     for flows in buckets.values():
         rate = 0.0
@@ -28,7 +26,6 @@ def compare_costs(network: Network) -> Scan[dict[str, float]]:
         for flow in flows:
             rate += flow.rate
             subscribers.update(flow.wanted_by)
-            yield
         hashed += price(rate, len(subscribers))
         total_rate += rate
     return {

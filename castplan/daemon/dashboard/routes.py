@@ -11,9 +11,12 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from castplan.daemon.dashboard import views
+from castplan.daemon.dashboard.baselines import compare_costs
 from castplan.daemon.dashboard.history import SPANS
 from castplan.daemon.dashboard.recorder import Recorder
-from castplan.daemon.dashboard.views import View, Views
+from castplan.daemon.dashboard.scans import Scans
+from castplan.daemon.dashboard.views import View
 from castplan.daemon.http.guards import public
 from castplan.daemon.http.replies import RefusedError, json_reply
 from castplan.daemon.service.observer import Observer
@@ -66,11 +69,11 @@ class Dashboard(Observer):
     def __init__(self, service: Service) -> None:
         self._service = service
         self._recorder = Recorder()
-        self._views: dict[str, Views] = {}
+        self._scans: dict[str, Scans] = {}
         service.observers += [self._recorder, self]
 
     def on_forget(self, network: str) -> None:
-        self._views.pop(network, None)
+        self._scans.pop(network, None)
 
     async def overview(self, request: web.Request) -> web.Response:
         """It waits for no lock, so the page stays alive through a long batch or a stuck commit."""
@@ -93,18 +96,17 @@ class Dashboard(Observer):
         )
 
     async def channels(self, request: web.Request) -> web.Response:
-        views = await self._views_of(request)
-        return json_reply({"costs": await views.costs.get(), **await views.groups.get()})
+        scans = self._scans_of(request)
+        return json_reply(
+            {"costs": await scans.get(compare_costs), **await scans.get(views.groups)}
+        )
 
     async def overlay(self, request: web.Request) -> web.Response:
-        views = await self._views_of(request)
-        faults = await views.faults.get()
-        async with self._service.read(views.network.name):
-            return json_reply(views.overlay(request.query.get("group"), faults))
+        group = request.query.get("group")
+        return json_reply(await self._scans_of(request).get(views.overlay, group))
 
     async def topology(self, request: web.Request) -> web.Response:
-        views = await self._views_of(request)
-        return web.Response(body=await views.topology.get(), content_type="application/json")
+        return json_reply(await self._scans_of(request).get(views.topology))
 
     def _network_overview(self, name: str, span: str) -> View:
         history, now = self._recorder.histories[name], time.time()
@@ -117,10 +119,9 @@ class Dashboard(Observer):
             "activity": [*history.happenings],
         }
 
-    async def _views_of(self, request: web.Request) -> Views:
+    def _scans_of(self, request: web.Request) -> Scans:
         name = request.query.get("network", "default")
-        async with self._service.read(name) as engine:
-            network = engine.networks[name]
-            if name not in self._views or self._views[name].network is not network:
-                self._views[name] = Views(network)
-            return self._views[name]
+        self._service.shard_of(name)
+        if name not in self._scans:
+            self._scans[name] = Scans(self._service, name)
+        return self._scans[name]

@@ -1,53 +1,40 @@
-"""Running a scan of a large network without holding up events.
+"""Reading one network for the page: under its shard's lock, in a thread, and not too often."""
 
-A scan takes no lock and lets the event loop run every few milliseconds. If events land meanwhile,
-it mixes neighbouring revisions; it is then out of date and is repeated, so an idle network's
-figures are exact. However many pages are open, a scan is repeated at a bounded share of the time.
-"""
+import secrets
+from collections.abc import Callable
+from functools import partial
 
-import asyncio
-import time
-from collections.abc import Callable, Generator
-from typing import Generic, TypeVar
+from castplan.client.waiting import in_thread
+from castplan.daemon.dashboard.views import View
+from castplan.daemon.service.pacing import Paced, Timer
+from castplan.daemon.service.service import Service
 
-Result = TypeVar("Result")
-Scan = Generator[None, None, Result]
-"""Yields wherever the network may change, so never inside a loop over one of its dicts."""
-
-SLICE_SECONDS = 0.002
-REST_PER_WORK = 30
+VIEWS_KEPT = 32
+"""Each group's overlay is a view of its own."""
 
 
-class Cached(Generic[Result]):
-    def __init__(self, scan: Callable[[], Scan[Result]], version: Callable[[], int]) -> None:
-        self._scan = scan
-        self._version = version
-        self._turn = asyncio.Lock()
-        self._known: tuple[int, Result] | None = None
-        self._rest_until = 0.0
+class Scans:
+    def __init__(self, service: Service, network: str) -> None:
+        self._service, self._network = service, network
+        self._views: dict[tuple[object, ...], Paced[View]] = {}
+        # A topology's versions start again when its network is restored or made anew.
+        self._epoch = secrets.token_hex(4)
 
-    async def get(self) -> Result:
-        async with self._turn:
-            version = self._version()
-            if self._known is None or (
-                self._known[0] != version and time.monotonic() >= self._rest_until
-            ):
-                self._known = version, await self._run()
-            return self._known[1]
+    async def get(self, view: Callable[..., View], *arguments: object) -> View:
+        """`view` is given the network and then the arguments."""
+        key = view, *arguments
+        paced = self._views.pop(key, None) or Paced(partial(self._scan, view, arguments))
+        self._views[key] = paced
+        if len(self._views) > VIEWS_KEPT:
+            del self._views[next(iter(self._views))]
+        return await paced.get(self._service.summary(self._network)["revision"])
 
-    async def _run(self) -> Result:
-        scan, worked = self._scan(), 0.0
-        while True:
-            started = time.thread_time()
-            deadline = time.monotonic() + SLICE_SECONDS
-            try:
-                next(scan)
-                while time.monotonic() < deadline:
-                    next(scan)
-            except StopIteration as finished:
-                worked += time.thread_time() - started
-                self._rest_until = time.monotonic() + REST_PER_WORK * worked
-                result: Result = finished.value
-                return result
-            worked += time.thread_time() - started
-            await asyncio.sleep(0)
+    async def _scan(
+        self, view: Callable[..., View], arguments: tuple[object, ...], timer: Timer
+    ) -> View:
+        async with self._service.read(self._network) as engine:
+            with timer():
+                seen = await in_thread(partial(view, engine.networks[self._network], *arguments))
+        if "topology_version" in seen:
+            seen["topology_version"] = f"{self._epoch}-{seen['topology_version']}"
+        return seen

@@ -1,7 +1,12 @@
 """The dashboard's routes on a running daemon."""
 
-from castplan.daemon.dashboard import recorder, scans
+import asyncio
+import threading
+
+from castplan.client.waiting import in_thread
+from castplan.daemon.dashboard import recorder, views
 from castplan.daemon.dashboard.refresh_vendor import PACKAGES, VENDOR
+from castplan.daemon.service import pacing
 from tests.daemon.dashboard.serving import serving, small_network
 from tests.driving import event
 
@@ -41,20 +46,41 @@ async def test_a_network_made_anew_has_fresh_history_and_a_new_topology_version(
         await daemon.send(event("node_joined", node="new"))
         after = await daemon.view("topology")
         assert (before["nodes"], after["nodes"]) == (["old"], ["new"])
-        assert before["version"] != after["version"]
+        assert before["topology_version"] != after["topology_version"]
 
 
 async def test_the_topology_version_follows_only_the_topology(tmp_path, monkeypatch):
-    monkeypatch.setattr(scans, "REST_PER_WORK", 0)
+    monkeypatch.setattr(pacing, "REST_PER_WORK", 0)
     async with serving(tmp_path) as daemon:
         await daemon.send(*small_network())
-        first = (await daemon.view("topology"))["version"]
+        first = (await daemon.view("topology"))["topology_version"]
         await daemon.send(event("user_removed", user="cy"))
         assert (await daemon.view("overlay"))["topology_version"] == first
         await daemon.send(event("node_moved", node="a", x=5, y=6))
         moved = await daemon.view("topology")
-        assert (await daemon.view("overlay"))["topology_version"] == moved["version"] != first
+        assert (
+            (await daemon.view("overlay"))["topology_version"] == moved["topology_version"] != first
+        )
         assert moved["positions"][0] == [5, 6]
+
+
+async def test_events_wait_for_a_scan_and_the_overview_does_not(tmp_path, monkeypatch):
+    begun, released = threading.Event(), threading.Event()
+
+    def held_scan(network):
+        begun.set()
+        released.wait()
+        return {"users": len(network.channels.users)}
+
+    monkeypatch.setattr(views, "topology", held_scan)
+    async with serving(tmp_path) as daemon:
+        await daemon.send(*small_network())
+        scan = asyncio.create_task(daemon.view("topology"))
+        await in_thread(begun.wait)
+        sending = asyncio.create_task(daemon.send(event("user_removed", user="cy")))
+        assert (await daemon.view("overview"))["network"]["summary"]["users"] == 3
+        released.set()
+        assert (await scan, await sending) == ({"users": 3}, [])
 
 
 async def test_a_restored_network_is_shown_before_its_next_event(tmp_path):

@@ -1,31 +1,22 @@
 """The views, against figures worked out from the published records and the events alone."""
 
-import asyncio
-import json
 import random
 import zlib
 
 import pytest
 
-from castplan.daemon.dashboard import scans, views
-from castplan.daemon.dashboard.scans import Cached
-from castplan.daemon.dashboard.views import Views
-from castplan.handlers.parser import check_event
+from castplan.daemon.dashboard import views
+from castplan.daemon.dashboard.baselines import compare_costs
 from tests.daemon.dashboard.serving import large_network, small_network
-from tests.driving import Driver, event, random_events
+from tests.driving import Driver, event
 
 
-def views_of(driver):
-    return Views(driver.engine.networks["default"])
-
-
-async def overlay(driver, group):
-    shown = views_of(driver)
-    return shown.overlay(group, await shown.faults.get())
+def network_of(driver):
+    return driver.engine.networks["default"]
 
 
 @pytest.mark.parametrize("seed", range(5))
-async def test_baselines_and_unwanted_shares_match_a_plain_computation(seed):
+def test_baselines_and_unwanted_shares_match_a_plain_computation(seed):
     rng = random.Random(seed)
     rates = {f"flow{n}": rng.choice([0, 1, 2.5, 40]) for n in range(30)}
     wants = {f"user{n}": rng.sample([*rates, "dormant"], rng.randrange(4)) for n in range(25)}
@@ -42,15 +33,14 @@ async def test_baselines_and_unwanted_shares_match_a_plain_computation(seed):
         subscribers = sum(bool(flows & set(own)) for own in wants.values())
         return sum(map(rates.get, flows)) * (3 + 0.5 * subscribers) + 7 if flows else 0
 
-    shown = views_of(driver)
-    costs = await shown.costs.get()
+    costs = compare_costs(network_of(driver))
     buckets = [{f for f in wanted if zlib.crc32(f.encode()) % 4 == n} for n in range(4)]
     assert costs["one_group"] == pytest.approx(cost(wanted))
     assert costs["hashed"] == pytest.approx(sum(map(cost, buckets)))
     assert costs["planned"] == driver.summary["channel_cost"]
 
     groups, users = driver.table("group"), driver.table("user")
-    rows = (await shown.groups.get())["groups"]
+    rows = views.groups(network_of(driver))["groups"]
     assert {row["group"]: row["address"] for row in rows} == {
         n: g["address"] for n, g in groups.items()
     }
@@ -62,7 +52,7 @@ async def test_baselines_and_unwanted_shares_match_a_plain_computation(seed):
         assert row["unwanted_share"] * row["rate"] * len(members) == pytest.approx(unwanted)
 
 
-async def test_the_overlay_marks_the_backbone_the_tree_and_each_fault():
+def test_the_overlay_marks_the_backbone_the_tree_and_each_fault():
     driver = Driver(
         *small_network(),
         event("link_added", a="b", b="d", capacity=5),
@@ -71,7 +61,7 @@ async def test_the_overlay_marks_the_backbone_the_tree_and_each_fault():
         event("node_joined", node="island"),
         event("user_added", user="dee", node="island", flows=["video"]),
     )
-    marks = await overlay(driver, "text")
+    marks = views.overlay(network_of(driver), "text")
     assert sorted(marks["relays"]) == sorted(driver.table("relay"))
     assert (marks["late"], marks["unreachable"]) == (["c"], ["island"])
     assert marks["overloaded"] == [("b", "d")]
@@ -79,7 +69,7 @@ async def test_the_overlay_marks_the_backbone_the_tree_and_each_fault():
     assert (marks["tree"]["sources"], sorted(marks["tree"]["subscribers"])) == (["a"], ["b", "c"])
 
 
-async def test_of_too_many_groups_the_faulty_and_the_busiest_are_listed(monkeypatch):
+def test_of_too_many_groups_the_faulty_and_the_busiest_are_listed(monkeypatch):
     monkeypatch.setattr(views, "GROUPS_SHOWN", 2)
     driver = Driver(
         event("node_joined", node="hub"),
@@ -87,7 +77,7 @@ async def test_of_too_many_groups_the_faulty_and_the_busiest_are_listed(monkeypa
         event("user_added", user="near", node="hub", flows=[2, 3]),
         event("user_added", user="lost", node="nowhere", flows=[1]),
     )
-    listed = await views_of(driver).groups.get()
+    listed = views.groups(network_of(driver))
     assert listed["total"] == 3
     assert [(g["group"], g["unreachable"]) for g in listed["groups"]] == [
         ("rate1", 1),
@@ -95,57 +85,11 @@ async def test_of_too_many_groups_the_faulty_and_the_busiest_are_listed(monkeypa
     ]
 
 
-async def test_of_too_large_a_topology_only_the_tree_is_sent(monkeypatch):
+def test_of_too_large_a_topology_only_the_tree_is_sent(monkeypatch):
     monkeypatch.setattr(views, "NODES_DRAWN", 100)
     driver = Driver(*large_network(150, positions=True, users=16))
-    marks = await overlay(driver, next(iter(driver.table("tree"))))
+    marks = views.overlay(network_of(driver), next(iter(driver.table("tree"))))
     tree_nodes = {node for link in marks["tree"]["links"] for node in link}
     assert marks["too_large"]
     assert set(marks["relays"]) == tree_nodes & driver.table("relay").keys()
-    assert json.loads(await views_of(driver).topology.get())["nodes"] == []
-
-
-@pytest.mark.parametrize("seed", range(4))
-async def test_scans_survive_events_between_their_steps_and_end_up_exact(seed, monkeypatch):
-    monkeypatch.setattr(scans, "SLICE_SECONDS", 0)
-    monkeypatch.setattr(scans, "REST_PER_WORK", 0)
-    events = [e for e in random_events(seed, 600) if e["type"] != "network_removed"]
-    driver = Driver(*events[:100])
-    shown = views_of(driver)
-
-    async def look(at):
-        topology = json.loads(await at.topology.get()) | {"version": None}
-        return await at.costs.get(), await at.groups.get(), await at.faults.get(), topology
-
-    async def feed():
-        for index, each in enumerate(events[100:]):
-            driver.engine.apply(check_event(each))
-            if index % 7 == 0:
-                driver.send()
-            await asyncio.sleep(0)
-        driver.send()
-
-    feeding = asyncio.create_task(feed())
-    while not feeding.done():
-        await look(shown)
-        await asyncio.sleep(0)
-    await feeding
-    assert await look(shown) == await look(views_of(driver))
-
-
-async def test_a_scan_is_shared_and_rests_in_proportion_to_its_work(monkeypatch):
-    runs, version = [], [0]
-
-    def scan():
-        runs.append(sum(range(100_000)))
-        yield
-        return version[0]
-
-    cached = Cached(scan, lambda: version[0])
-    monkeypatch.setattr(scans, "REST_PER_WORK", 0)
-    assert await asyncio.gather(cached.get(), cached.get()) == [0, 0]
-    monkeypatch.setattr(scans, "REST_PER_WORK", 1e9)
-    version[0] = 1
-    assert await cached.get() == 1
-    version[0] = 2
-    assert (await cached.get(), len(runs)) == (1, 2)
+    assert views.topology(network_of(driver))["nodes"] == []

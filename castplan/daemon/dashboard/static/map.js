@@ -71,7 +71,7 @@ async function draw(topology) {
     const gone = graph
       .elements()
       .filter((item) => !wanted.has(item.id()) && !item.hasClass("lost"));
-    if (topology.version) gone.nodes(".relay").slice(0, LOST_SHOWN).forEach(showLost);
+    if (topology.topology_version) gone.nodes(".relay").slice(0, LOST_SHOWN).forEach(showLost);
     gone.remove();
     const added = [];
     for (const [id, { data, position }] of wanted) {
@@ -158,7 +158,7 @@ export async function refreshMap(network, group) {
     const topology = overlay.too_large
       ? treeAsTopology(overlay.tree ?? { links: [] })
       : await get("dashboard/topology", { network });
-    version = topology.version ?? version;
+    version = topology.topology_version ?? version;
     container.hidden = !topology.nodes.length;
     byId("map-blank").hidden = true;
     graph.resize();
