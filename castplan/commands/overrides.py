@@ -35,18 +35,17 @@ def split_pairs(flag: str, pairs: Sequence[str] | None, at_last: bool = False) -
 def parse_overrides(pairs: Sequence[str] | None) -> dict[str, Any]:
     """The checked settings, as fields of a `network_configured` event."""
     from castplan.handlers.errors import RejectedError
-    from castplan.handlers.events import NetworkConfigured
     from castplan.handlers.parser import check_event
-    from castplan.handlers.spelling import suggestion
+    from castplan.library.values import known_settings
 
-    known = [name for name in NetworkConfigured.__annotations__ if name not in ("type", "network")]
     settings = {
         name.replace("-", "_"): None if value.lower() in ("null", "none") else value
         for name, value in split_pairs("--set", pairs).items()
     }
-    for name in settings:
-        if name not in known:
-            raise UsageError(f"--set: unknown setting {name!r}{suggestion(name, known)}")
+    try:
+        known_settings(settings)
+    except RejectedError as error:
+        raise UsageError(f"--set: {error}") from None
     try:
         event = dict(check_event({"type": "network_configured", **settings}))
     except RejectedError as error:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,7 +14,7 @@ from castplan.commands.solving import solving
 from castplan.state.records import as_line
 
 if TYPE_CHECKING:
-    from castplan.handlers.engine import Engine
+    from castplan.handlers.engine import Revision
 
 
 def command(
@@ -45,6 +44,8 @@ def command(
     tree_rule: flags.TreeRule = None,
 ) -> None:
     """Run the daemon's engine over a file and print all records. Same input, same bytes out."""
+    from castplan.library.recomputing import Schedule, recompute_network
+
     defaults = {
         "min_gain": min_gain,
         "max_moves": max_moves,
@@ -57,35 +58,25 @@ def command(
         "tree_rule": tree_rule,
     }
     engine = new_engine(defaults, seed)
-    events = EventFile(file, progress=not sys.stdout.isatty())
-    unmeasured: Counter[str] = Counter()
+    shown = not sys.stdout.isatty()
+    events = EventFile(file, progress=shown)
+    schedule = Schedule(engine, recompute_every)
+
+    def close() -> None:
+        revisions, due = schedule.close_revisions()
+        _print(revisions)
+        for name in due:
+            with solving(f"Recomputing {name}", engine.networks[name], shown=shown):
+                _print(recompute_network(engine, name, recompute_seconds))
+
     for count, event in enumerate(events.apply_to(engine), 1):
         if count % batch == 0 or event["type"] == "recompute_requested":
-            _close(engine, unmeasured, recompute_every, recompute_seconds)
-    _close(engine, unmeasured, recompute_every, recompute_seconds)
+            close()
+    close()
     raise typer.Exit(1 if events.rejected else 0)
 
 
-def _close(engine: Engine, unmeasured: Counter[str], every: int, seconds: float) -> None:
-    revisions = engine.close_revisions()
-    _print(revisions)
+def _print(revisions: Iterable[Revision]) -> None:
     for revision in revisions:
-        unmeasured[revision.network] += revision.event_count
-        if revision.summary is None:
-            del unmeasured[revision.network]
-    due = [r.network for r in revisions if every and unmeasured[r.network] >= every]
-    for name in dict.fromkeys(engine.requested() + due):
-        from castplan.handlers.offline import recompute
-
-        del unmeasured[name]
-        with solving(f"Recomputing {name}", engine.networks[name], shown=not sys.stdout.isatty()):
-            _print(recompute(engine, name, seconds))
-
-
-def _print(steps: Iterable[object]) -> None:
-    from castplan.handlers.engine import Revision
-
-    for step in steps:
-        if isinstance(step, Revision):
-            sys.stdout.buffer.write(b"".join(map(as_line, step.records)))
+        sys.stdout.buffer.write(b"".join(map(as_line, revision.records)))
     sys.stdout.buffer.flush()

@@ -1,0 +1,1 @@
+"""castplan inside a Python program: `solve`, the live `Planner`, and a networkx backend."""
