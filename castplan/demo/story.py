@@ -20,6 +20,10 @@ class Target(ABC):
     @abstractmethod
     async def send(self, events: Sequence[Event]) -> None: ...
 
+    async def prepare(self) -> None:
+        """Return once recomputations can run."""
+        return
+
     async def busiest_relays(self, network: str) -> list[str]:
         """Those that forward for the most groups come first. Empty if the plan cannot be read."""
         return []
@@ -48,6 +52,12 @@ class Story:
         self._say("Loading the networks and planning them.")
         for scenario in self._scenarios:
             await self._target.send(scenario.start())
+        preparing = asyncio.ensure_future(self._target.prepare())
+        try:
+            await self._churn_while(lambda: not preparing.done())
+            await preparing
+        finally:
+            preparing.cancel()
         await self._recompute(seconds=1)
         while True:
             await self._let_drift_build()
@@ -85,9 +95,14 @@ class Story:
     async def _recompute(self, seconds: float) -> None:
         await self._send_to_all("recompute_requested")
         await self._churn(seconds)
-        # On a slow machine, or while kernels compile, the networks wait for the story's sake.
-        while self._target.is_recomputing():  # noqa: ASYNC110
-            await asyncio.sleep(self._tick)
+        # On a slow machine, the story waits for the answer.
+        await self._churn_while(self._target.is_recomputing)
+
+    async def _churn_while(self, is_waiting: Callable[[], bool]) -> None:
+        """At the usual speed at most, so that a fast story is not changed by a long wait."""
+        await asyncio.sleep(0)
+        while is_waiting():
+            await asyncio.gather(self._churn(TICK_SECONDS), asyncio.sleep(TICK_SECONDS))
 
     async def _churn(self, seconds: float) -> None:
         for _ in range(round(seconds / TICK_SECONDS)):

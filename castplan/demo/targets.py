@@ -49,6 +49,23 @@ class OwnDaemon(Target, Observer):
                 f"{summary['tree_cost']:,.0f}, with {summary['unreachable']} nodes unreachable"
             )
 
+    async def prepare(self) -> None:
+        await in_thread(self._compile_solvers)
+
+    def _compile_solvers(self) -> None:
+        from castplan.solvers.compiling import compilers, expecting, is_compiled
+
+        if missing := [layer for layer in LAYERS if not is_compiled(layer)]:
+            self._say(
+                "Recomputations wait until the solvers are compiled, for about half a minute. "
+                "Meanwhile the live rules keep the plans, and the charts show their costs."
+            )
+        with expecting(missing):
+            for layer in missing:
+                compilers.wait_for(layer)
+                if is_compiled(layer):
+                    self._say(f"  the {layer} solver is ready")
+
     async def busiest_relays(self, network: str) -> list[str]:
         async with self._service.read(network) as engine:
             return rank_relays(map(as_line, engine.records(network)))
