@@ -8,6 +8,7 @@ from tests.daemon.processes import DaemonProcess, run_castplan, wait_until
 from tests.demo.processes import DemoProcess
 
 
+@pytest.mark.slow
 def test_it_tells_the_story_on_its_own_daemon_and_leaves_nothing_behind(tmp_path):
     with DemoProcess(tmp_path, "--speed", 20) as demo:
         demo.wait_until_said("The failed nodes return")
@@ -28,6 +29,7 @@ def test_it_tells_the_story_on_its_own_daemon_and_leaves_nothing_behind(tmp_path
     assert [path.name for path in tmp_path.iterdir()] == ["story.txt"]
 
 
+@pytest.mark.slow
 def test_only_a_flag_makes_it_feed_another_daemon(tmp_path):
     with DaemonProcess(tmp_path, "--recompute-time-limit", 0, token="secret") as daemon:
         env = {"CASTPLAN_URL": daemon.wait_ready().url, "CASTPLAN_TOKEN": "secret"}

@@ -1,5 +1,6 @@
 """The story, told to the engine in memory. Its effects must not hang on the default seed."""
 
+import asyncio
 from collections import defaultdict
 
 import pytest
@@ -47,6 +48,7 @@ class Audience(Target):
 
 
 @pytest.mark.parametrize("make", SCENARIOS.values())
+@pytest.mark.slow
 async def test_drift_builds_up_is_taken_back_and_the_trees_heal(make):
     scenario = make(seed=5)
     audience = Audience(scenario.name)
@@ -86,3 +88,24 @@ def test_a_failed_node_returns_with_all_its_links(make):
         assert scenario.failed not in driver.engine.networks[scenario.name].topology.nodes
         driver.send(*scenario.recover())
         assert driver.engine.summary(scenario.name)["links"] == len(scenario.topology().edges)
+
+
+async def test_the_networks_keep_changing_while_the_solvers_compile():
+    class Compiling(Target):
+        def __init__(self):
+            self.kinds, self.compiled = [], asyncio.Event()
+
+        async def prepare(self):
+            await self.compiled.wait()
+
+        async def send(self, events):
+            self.kinds.append(events[0]["type"])
+            if self.kinds.count("node_moved") == 2:
+                self.compiled.set()
+            if "recompute_requested" in self.kinds:
+                raise TheEndError
+
+    target = Compiling()
+    with pytest.raises(TheEndError):
+        await Story([SCENARIOS["mesh"](0)], target, print, speed=1e9).tell()
+    assert target.kinds[-3:] == ["node_moved", "node_moved", "recompute_requested"]
