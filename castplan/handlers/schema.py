@@ -6,15 +6,26 @@ from typing import Annotated, Any, Union
 from pydantic import Field, TypeAdapter, create_model
 
 from castplan.handlers.events import Event
-from castplan.state.records import GroupValue, HopValue, RelayValue, TreeValue, UserValue
+from castplan.state.records import (
+    ChangingGroupValue,
+    GroupValue,
+    HopValue,
+    RelayValue,
+    RouteValue,
+    StepValue,
+    TreeValue,
+    UserValue,
+)
 from castplan.state.summary import Summary
 
 _VALUES: dict[str, tuple[str, Any]] = {
-    "Group": ("group/[^/]+$", GroupValue),
+    "Group": ("group/[^/]+$", GroupValue | ChangingGroupValue),
     "User": ("user/", UserValue),
     "Hop": ("hop/[^/]+/", HopValue),
     "Tree": ("tree/[^/]+$", TreeValue),
     "Relay": ("relay/", RelayValue),
+    "Route": ("route/[^/]+/", RouteValue),
+    "Step": ("step/plan$", StepValue),
     "Summary": ("summary/plan$", Summary),
 }
 

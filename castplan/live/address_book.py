@@ -1,7 +1,8 @@
 """The address of each group. It changes only when the pool or a pin leaves no choice."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from castplan.state.addresses import AddressPool, mac_bits
 from castplan.state.interests import group_number
@@ -53,17 +54,19 @@ class AddressBook:
                 self._give(name, self._free_address(name))
         return renewed
 
+    def spares(self, start: int = 0) -> Iterator[str]:
+        """The addresses that no group has or is pinned to, and no protocol is known to use."""
+        for address in self.pool.ordinary(start):
+            if mac_bits(address) not in self._held_by and not self.pinned_like(address):
+                yield address
+
     def _free_address(self, name: str) -> str:
-        """`g7` gets the pool's seventh if it can. Pinned addresses are the last resort."""
+        """`g7` gets the pool's seventh if it can. Pinned and then well-known ones come last."""
         start = group_number(name) or zlib.crc32(name.encode())
-        last_resort = ""
-        for number in range(start, start + self.pool.size):
-            address = self.pool[number]
-            if mac_bits(address) not in self._held_by:
-                if not self.pinned_like(address):
-                    return address
-                last_resort = address
-        return last_resort
+        if spare := next(self.spares(start), None):
+            return spare
+        others = chain(reversed(list(self.pool.ordinary(start))), self.pool.well_known())
+        return next(address for address in others if mac_bits(address) not in self._held_by)
 
     def _give(self, name: str, address: str) -> None:
         self.of[name], self._held_by[mac_bits(address)] = address, name

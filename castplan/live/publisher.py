@@ -1,16 +1,21 @@
 """Turns what a revision changed into records, in make-before-break order. It changes nothing else.
 
 Relays, groups and hops first gain; then users change groups; then hops, groups and relays lose.
+With `routes` on, routes change along with them, and the revision is divided into steps.
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import NamedTuple
 
 from castplan.live.address_book import AddressBook
+from castplan.live.routes.network_routes import NetworkRoutes
+from castplan.live.routes.step_writer import StepWriter
+from castplan.live.routes.transition import Transition
 from castplan.state.exact import to_float
 from castplan.state.interests import Flow, Group
-from castplan.state.records import GroupValue, RecordTable
+from castplan.state.records import STEP, GroupValue, RecordTable
 from castplan.state.topology import Node, Topology
 from castplan.state.tree import Tree
 
@@ -37,42 +42,83 @@ class Moves(NamedTuple):
     """Flows that were being sent, and now go to an address that they did not have."""
 
 
+class Routing(NamedTuple):
+    """What it takes to publish a revision with `routes` on."""
+
+    revision: int
+    trees: Iterable[Tree]
+
+
 class Publisher:
     def __init__(self, table: RecordTable, topology: Topology, addresses: AddressBook) -> None:
         self.groups: dict[str, GroupValue] = {}
         """As published."""
+        self.routes = NetworkRoutes(topology)
         self.unreachable = 0
         self._unreachable_in: dict[str, int] = {}
         self._table, self._topology, self._addresses = table, topology, addresses
 
-    def publish(self, changes: PlanChanges) -> Moves:
+    def publish(self, changes: PlanChanges, routing: Routing | None = None) -> Moves:
         table = self._table
+        flows_moved = self._count_readdressed_flows(changes)
+        transition, steps = self._order(changes, routing)
         for node in changes.relays:
             if node.is_relay:
                 table.put(f"relay/{node.name}", {})
-        flows_moved = self._count_readdressed_flows(changes)
-        shrinking = [group.name for group in changes.groups if self._grow_group(group)]
+        steps.put(transition.gains)
         hops_gone, hops_before = [], table.pending_count
         for tree, nodes in changes.trees.items():
             hops_gone += self._put_hops(tree, nodes)
+            tree.changed_receivers.clear()
         hop_changes = table.pending_count - hops_before
+        steps.put(*transition.switches)
+        if changes.users:
+            steps.begin()
         joins_and_leaves = self._put_users(changes)
+        if transition.route_losses or transition.group_losses:
+            steps.begin()
+        steps.extend(transition.route_losses)
         hops_before = table.pending_count
         for key in hops_gone:
             table.delete(key)
         hop_changes += table.pending_count - hops_before
         for tree in changes.trees:
             self._put_tree(tree)
-        for name in shrinking:
-            table.put(f"group/{name}", self.groups[name])
-        for name in changes.groups_gone:
-            self.groups.pop(name, None)
-            table.delete(f"group/{name}")
+        steps.extend(transition.group_losses)
+        steps.put(*transition.takeovers)
         for node in changes.relays:
             if not node.is_relay:
                 table.delete(f"relay/{node.name}")
         moves = {"backbone": len(changes.relays), "channels": joins_and_leaves}
         return Moves(moves | {"trees": hop_changes}, flows_moved)
+
+    def _order(
+        self, changes: PlanChanges, routing: Routing | None
+    ) -> tuple[Transition, StepWriter]:
+        groups: dict[str, GroupValue | None] = {
+            group.name: {
+                "address": self._addresses.of[group.name],
+                "flows": sorted(map(_name_of, group.flows)),
+            }
+            for group in changes.groups
+        }
+        groups |= dict.fromkeys(changes.groups_gone)
+        transition = Transition()
+        if routing:
+            transition.change_groups(self.groups.get, groups, self._addresses.spares())
+            lost_links = self.routes.follow(routing.trees, changes.trees, transition)
+            steps = StepWriter(self._table, routing.revision, lost_links)
+        else:
+            transition.change_groups_at_once(self.groups.get, groups)
+            self.routes.clear(transition)
+            self._table.delete(STEP)
+            steps = StepWriter(self._table)
+        for name, group in groups.items():
+            if group:
+                self.groups[name] = group
+            else:
+                self.groups.pop(name, None)
+        return transition, steps
 
     def _count_readdressed_flows(self, changes: PlanChanges) -> int:
         entered: Counter[Flow] = Counter()
@@ -88,15 +134,6 @@ class Publisher:
             if len(staying) < len(group.flows):
                 entered.update(flow for flow in group.flows if flow.name not in staying)
         return sum(flow.name in left or len(flow.groups) > n for flow, n in entered.items())
-
-    def _grow_group(self, group: Group) -> bool:
-        """Publish a group with both its old and its new flows. Returns whether it is to lose."""
-        old = self.groups[group.name]["flows"] if group.name in self.groups else []
-        new, address = sorted(map(_name_of, group.flows)), self._addresses.of[group.name]
-        self.groups[group.name] = {"address": address, "flows": new}
-        both = new if old == new else sorted({*old, *new})
-        self._table.put(f"group/{group.name}", {"address": address, "flows": both})
-        return len(both) > len(new)
 
     def _put_users(self, changes: PlanChanges) -> int:
         """Returns the joins and leaves of users who had groups and still have."""

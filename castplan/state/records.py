@@ -1,5 +1,8 @@
 """The published plan: a table of JSON values, and the order in which its changes go out."""
 
+from collections.abc import Iterable
+from typing import NotRequired
+
 import orjson
 from typing_extensions import TypedDict
 
@@ -9,8 +12,11 @@ Record = tuple[str, bytes | None]
 """A full key and its JSON value; None deletes the key."""
 
 SUMMARY = "summary/plan"
+STEP = "step/plan"
 
-_KIND_ORDER = {"relay": 0, "group": 1, "hop": 2, "user": 3, "tree": 4, "summary": 5}
+KINDS = ("relay", "group", "hop", "route", "user", "tree", "step", "summary")
+"""In the order of a whole table, where nothing refers to what comes later."""
+_KIND_ORDER = {kind: position for position, kind in enumerate(KINDS)}
 
 
 class GroupValue(TypedDict):
@@ -18,6 +24,14 @@ class GroupValue(TypedDict):
 
     address: str
     flows: list[str]
+
+
+class ChangingGroupValue(TypedDict):
+    """A group before its revision's last step, with `routes` on. It uses each address given."""
+
+    address: str | None
+    flows: list[str]
+    next_address: NotRequired[str]
 
 
 class UserValue(TypedDict):
@@ -45,7 +59,44 @@ class RelayValue(TypedDict):
     """A node of the backbone."""
 
 
-Value = GroupValue | UserValue | HopValue | TreeValue | RelayValue | Summary
+RouteEntry = TypedDict(
+    "RouteEntry", {"sources": list[str], "from": str | None, "to": list[str], "local": bool}
+)
+
+
+class RouteValue(TypedDict):
+    """What a node does with a group's packets, for each of their sources."""
+
+    entries: list[RouteEntry]
+
+
+class StepValue(TypedDict):
+    """Closes a step. The first of a revision names the lost links that entrances move off."""
+
+    revision: int
+    step: int
+    lost_links: NotRequired[list[tuple[str, str]]]
+
+
+Value = (
+    GroupValue
+    | ChangingGroupValue
+    | UserValue
+    | HopValue
+    | TreeValue
+    | RelayValue
+    | RouteValue
+    | StepValue
+    | Summary
+)
+
+
+def kind_of(key: str) -> str:
+    return key.split("/", 2)[1]
+
+
+def in_table_order(records: Iterable[Record]) -> list[Record]:
+    return sorted(records, key=lambda record: _KIND_ORDER[kind_of(record[0])])
 
 
 def as_line(record: Record) -> bytes:
@@ -84,7 +135,7 @@ class RecordTable:
 
     def all(self) -> list[Record]:
         """The whole table, in an order that refers to no group before it exists."""
-        return sorted(self.values.items(), key=lambda item: _KIND_ORDER[item[0].split("/", 2)[1]])
+        return in_table_order(self.values.items())
 
 
 def listed_size(name: str) -> int:

@@ -12,13 +12,13 @@ def validator(*parts):
 
 
 def test_real_events_and_records_fit_the_schema():
-    events, records, driver = validator("events"), validator("records"), Driver()
+    events, records, driver = validator("events"), validator("records"), Driver(routes=True)
     for item in [*random_events(3, 200, limits=True), event("user_removed", user="7")]:
         events.validate(item)
         driver.send(item)
     for record in driver.records:
         records.validate(record)
-    assert len({record["key"].split("/")[1] for record in driver.records}) == 6
+    assert len({record["key"].split("/")[1] for record in driver.records}) == 8
     events.validate(event("user_removed", user=7, trace_id="x"))
 
 

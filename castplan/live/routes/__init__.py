@@ -1,0 +1,1 @@
+"""What each router must do for each source, and an order of changes that loses no packet."""
