@@ -15,13 +15,12 @@ from castplan.formats.importers.choices import Choices
 from castplan.formats.importers.reading import Reading, UnreadableError
 from castplan.formats.importers.snapshot import Snapshot
 from castplan.formats.importers.text import decode
+from castplan.formats.importers.unpacking import read_unpacked
 
 
-def from_daemon(daemon: questions.Daemon, with_inputs: bool) -> Plan:
+def from_daemon(daemon: questions.Daemon) -> Plan:
     tables = fold_records(daemon.client.get(daemon.route("records")).decode())
-    inputs = None
-    if with_inputs:
-        inputs = _snapshot(map(orjson.loads, daemon.client.dump(daemon.network).splitlines()))
+    inputs = _snapshot(map(orjson.loads, daemon.client.dump(daemon.network).splitlines()))
     return Plan.from_records(daemon.network, tables[daemon.network], inputs)
 
 
@@ -32,7 +31,7 @@ def from_file(
     with open_input(path, progress=False) as stream:
         data = stream.read()
     try:
-        text = decode(data, Reading(path, Choices(encoding="utf-8"), Snapshot()))
+        text = decode(read_unpacked(io.BytesIO(data)), Reading(path, Choices(encoding="utf-8")))
     except UnreadableError:
         # The reader of events names each damaged line.
         text = ""

@@ -7,7 +7,7 @@ pass through a network that is more broken than either snapshot.
 from collections.abc import Iterator
 from typing import Any
 
-from castplan.formats.importers.snapshot import DEFAULTS, Fields, Snapshot
+from castplan.formats.importers.snapshot import AXES, DEFAULTS, Fields, Snapshot
 
 Change = dict[str, Any]
 
@@ -46,14 +46,14 @@ def _topology(old: Snapshot, new: Snapshot) -> Iterator[Change]:
     rejoined = set()
     for node, fields in new.nodes.items():
         before = old.nodes.get(node)
-        if before and "x" in before and "x" not in fields:
+        if before and _position(before) and not _position(fields):
             # No event takes a position away but leaving.
             yield {"type": "node_left", "node": node}
             rejoined.add(node)
             before = None
         changed = _changed("nodes", before, fields)
-        if changed.keys() & {"x", "y"}:
-            changed |= {"x": fields["x"], "y": fields["y"]}
+        if _position(changed):
+            changed |= _position(fields)
         if changed or before is None:
             yield {"type": "node_joined", "node": node, **changed}
     for (a, b), fields in new.links.items():
@@ -62,10 +62,20 @@ def _topology(old: Snapshot, new: Snapshot) -> Iterator[Change]:
             yield {"type": "link_added", "a": a, "b": b, **changed}
 
 
+def _position(fields: Fields) -> Fields:
+    return {axis: fields[axis] for axes in AXES for axis in axes if axis in fields}
+
+
 def _flows(old: Snapshot, new: Snapshot) -> Iterator[Change]:
     for flow, fields in new.flows.items():
         before = old.flows.get(flow)
-        if (changed := _changed("flows", before, fields)) or before is None:
+        changed = _changed("flows", before, fields)
+        # Either of `source` and `sources` replaces the other.
+        if "sources" in fields:
+            changed.pop("source", None)
+        elif before and "sources" in before:
+            changed["source"] = fields.get("source")
+        if changed or before is None:
             rate = fields.get("rate", DEFAULTS["flows"]["rate"])
             yield {"type": "flow_added", "flow": flow, "rate": rate, **changed}
 

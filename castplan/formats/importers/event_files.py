@@ -28,3 +28,5 @@ def read_event_file(text: str, reading: Reading) -> None:
     reading.snapshot.network = names[0]
     for event in engine.dump(names[0]):
         reading.snapshot.add(event)
+    # Events have no wildcards.
+    reading.draft.listed_flows.update(reading.snapshot.flows)

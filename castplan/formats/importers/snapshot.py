@@ -10,13 +10,20 @@ Ends = tuple[str, str]
 DEFAULTS: dict[str, Fields] = {
     "nodes": {"relay": "auto"},
     "links": {"cost": 1, "delay": 1, "setup_cost": 0, "capacity": None},
-    "flows": {"rate": 1, "source": None, "group": None},
-    "users": {"node": None, "activity": 1, "max_groups_per_user": None},
+    "flows": {"rate": 1, "source": None, "group": None, "plane": None, "max_delay": None},
+    "users": dict.fromkeys(["node", "max_groups_per_user", "max_delay", "max_rate"])
+    | {"activity": 1},
 }
+AXES = (("x", "y"), ("lon", "lat"))
+"""The two ways to give a node's position."""
 
 
 def ends(a: str, b: str) -> Ends:
     return (a, b) if a <= b else (b, a)
+
+
+def sources_of(flow: Fields) -> list[str]:
+    return [node for node in flow.get("sources") or [flow.get("source")] if node is not None]
 
 
 @dataclass
@@ -38,7 +45,7 @@ class Snapshot:
         self.wants.setdefault(user, {})[flow] = None
 
     def add(self, event: Mapping[str, Any]) -> None:
-        """Take in one event of a dump, which only ever adds."""
+        """Take in one event of a dump, which only ever adds. Only inputs are kept."""
         fields = {name: value for name, value in event.items() if name != "network"}
         match fields.pop("type"):
             case "network_configured":
@@ -58,8 +65,6 @@ class Snapshot:
                 self.users.setdefault(user, {}).update(fields)
             case "preference_added":
                 self.want(fields["user"], fields["flow"])
-            case other:
-                raise ValueError(f"a dump has no {other} events")
 
     def counts(self) -> dict[str, int]:
         return {

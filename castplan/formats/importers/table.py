@@ -1,25 +1,29 @@
-"""The one form that every reader reduces its file to, and the checks on its cells."""
+"""The one form that every reader reduces its file to, and the reading of its cells."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from castplan.formats.importers.choices import DecimalMark
+from castplan.formats.importers import values
+from castplan.formats.importers.choices import NONE, DecimalMark
 from castplan.formats.importers.numbers import evident_marks, to_number
 from castplan.formats.importers.reading import Reading, UnreadableError
-from castplan.formats.importers.roles import Kind, Roles
+from castplan.formats.importers.roles import KEYS, Kind, Roles, flag_for, is_plural, plain
 from castplan.formats.importers.snapshot import Fields
-from castplan.handlers.limits import ID_LENGTH, LARGEST_NUMBER
-from castplan.state.addresses import parse_address
+from castplan.formats.importers.unit_names import Unit, parse_unit, split_cell, split_heading
+from castplan.formats.importers.units import QUANTITIES
 
-_NUMBERS = {"rate", "activity", "max_groups_per_user", "x", "y"}
-_NUMBERS |= {"cost", "delay", "setup_cost", "capacity"}
-_RELAY_POLICIES = ("always", "never", "auto")
+# igraph writes NaN for a link that lacks an attribute.
+_UNLIMITED = {"nan", "inf", "+inf", "infinity", "unlimited"}
+_MOST_UNUSED_NAMED = 12
 
 
 class Row(NamedTuple):
     place: str
     cells: Sequence[Any]
+
+    def cell(self, column: int) -> Any:
+        return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
@@ -34,41 +38,81 @@ class Table:
     def values(self, reading: Reading) -> Iterator[tuple[str, Fields]]:
         """Each row's place and its checked values by role. Blank cells are left out."""
         mark = reading.choices.decimal or self._decimal_mark(reading)
-        for place, cells in self.rows:
-            values: Fields = {}
+        numbers = {r: _Numbers(self, r, mark, reading) for r in self.roles if r in values.NUMBERS}
+        lists_sources = "source" in self.roles and is_plural(self._name("source"), "source")
+        for row in self.rows:
+            found: Fields = {}
             for role, column in self.roles.items():
-                cell = cells[column] if column < len(cells) else None
-                if cell is None or cell == "":
+                if (cell := row.cell(column)) is None or cell == "":
                     continue
                 try:
-                    if role in _NUMBERS:
-                        values[role] = _in_range(role, to_number(cell, mark, self.point_is_decimal))
+                    if isinstance(cell, values.Failed):
+                        raise ValueError("is a formula without a result: recalculate and save")
+                    if role in numbers:
+                        if role != "capacity" or str(cell).lower() not in _UNLIMITED:
+                            found[role] = numbers[role].read(row, cell)
+                    elif role == "source":
+                        ids = values.id_list(cell) if lists_sources else [cell]
+                        found[role] = tuple(map(values.as_id, ids))
                     else:
-                        values[role] = _text(role, cell)
+                        found[role] = values.text_value(role, cell)
                 except ValueError as error:
-                    raise UnreadableError(f"{place}: {role} {cell!r:.60} {error}") from None
-            yield place, values
+                    self._refuse(role, f"{row.place}: {role} {cell!r:.60} {error}", reading)
+            yield row.place, found
 
     def describe(self, reading: Reading) -> None:
         """Note where each role came from, and what was left out."""
-        used = ", ".join(f"{role} from {self.names[i]!r}" for role, i in self.roles.items())
-        unused = [repr(n) for i, n in enumerate(self.names) if n and i not in self.roles.values()]
-        left_out = f"; not used: {', '.join(unused[:12])}" if unused else ""
-        reading.note(f"{self.kind}: {used}{left_out}{', ...' if unused[12:] else ''}")
-        reading.found_fields.update(
+        sources = self.roles | {
+            f"{role} unit": i for role in self.roles if (i := self.unit_column(role)) is not None
+        }
+        used = ", ".join(f"{role} from {self.names[i]!r}" for role, i in sources.items())
+        unused = [repr(n) for i, n in enumerate(self.names) if n and i not in sources.values()]
+        left_out = f"; not used: {', '.join(unused[:_MOST_UNUSED_NAMED])}" if unused else ""
+        reading.note(f"{self.kind}: {used}{left_out}{', ...' * (len(unused) > _MOST_UNUSED_NAMED)}")
+        reading.draft.found_fields.update(
             role
             for role, i in self.roles.items()
             if reading.choices.fields.get(role, "").lower() in (self.names[i].lower(), str(i + 1))
         )
 
+    def unit_column(self, role: str) -> int | None:
+        """`length_unit` beside `length`, or a plain `Unit` that holds units for this role."""
+        if role not in QUANTITIES:
+            return None
+        stems = plain(split_heading(self._name(role))[0]), plain(role)
+        spelled = [plain(name).removesuffix("s") for name in self.names]
+        for i, name in enumerate(spelled):
+            if name in (stem + "unit" for stem in stems):
+                return i
+        # On an exchange's sheet, `Unit` numbers a matching engine.
+        fitting = [i for i, name in enumerate(spelled) if name == "unit" and self._fits(i, role)]
+        after = [i for i in fitting if i > self.roles[role]]
+        for i in after[:1] or fitting[:1]:
+            between = [r for r, at in self.roles.items() if self.roles[role] < at < i]
+            if not any(r in QUANTITIES and self._fits(i, r) for r in between):
+                return i
+        return None
+
+    def _fits(self, column: int, role: str) -> bool:
+        likely = QUANTITIES[role] if role == "rate" else QUANTITIES[role][:1]
+        return any(parse_unit(str(row.cell(column) or ""), likely) for row in self.rows)
+
+    def _name(self, role: str) -> str:
+        return self.names[self.roles[role]]
+
+    def _refuse(self, role: str, problem: str, reading: Reading) -> None:
+        # Only radio_range needs positions, so without it a bad one is no reason to stop.
+        if role in values.POSITIONS and "radio_range" not in reading.snapshot.settings:
+            reading.tally("coordinates that cannot be read left out", problem)
+            return
+        if "--" not in problem and role not in KEYS[self.kind]:
+            problem += f" ({flag_for(role, NONE)} leaves it out)"
+        raise UnreadableError(problem) from None
+
     def _decimal_mark(self, reading: Reading) -> DecimalMark | None:
-        columns = [column for role, column in self.roles.items() if role in _NUMBERS]
-        evidence = evident_marks(
-            cells[column]
-            for _, cells in self.rows
-            for column in columns
-            if column < len(cells) and isinstance(cells[column], str)
-        )
+        columns = [column for role, column in self.roles.items() if role in values.NUMBERS]
+        cells = (row.cell(column) for row in self.rows for column in columns)
+        evidence = evident_marks(split_cell(cell)[0] for cell in cells if type(cell) is str)
         if len(evidence) > 1:
             both = " and ".join(map(repr, evidence.values()))
             raise UnreadableError(f"{both} have different decimal marks: use one throughout")
@@ -77,40 +121,46 @@ class Table:
         return next(iter(evidence), None)
 
 
-def _as_id(cell: object) -> str:
-    """The integer 7 and the text `7` are one id; text such as `007` stays as it is."""
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    if isinstance(cell, bool) or not isinstance(cell, str | int):
-        raise ValueError("is neither text nor an integer")
-    if len(text := str(cell)) > ID_LENGTH:
-        raise ValueError(f"is longer than {ID_LENGTH} characters")
-    return text
+class _Numbers:
+    """One column of numbers. A unit in the cell beats one in a column, and that the heading's."""
 
+    def __init__(self, table: Table, role: str, mark: DecimalMark | None, reading: Reading) -> None:
+        self._role = role
+        self._mark = mark
+        self._point_is_decimal = table.point_is_decimal
+        self._units = reading.draft.units
+        self._file = reading.name
+        self._unit_column = table.unit_column(role)
+        self._quantities = QUANTITIES.get(role, ())
+        self._usual = parse_unit(split_heading(table.names[table.roles[role]])[1], self._quantities)
+        self._first: tuple[str, Unit | None] | None = None
 
-def _in_range(role: str, number: float) -> float:
-    if role == "activity" and not 0 < number <= 1:
-        raise ValueError("must be above 0 and at most 1 (or 100%)")
-    if role == "max_groups_per_user" and (number < 1 or not isinstance(number, int)):
-        raise ValueError("must be a whole number, at least 1")
-    if abs(number) > LARGEST_NUMBER:
-        raise ValueError(f"is larger than {LARGEST_NUMBER:g}")
-    if number < 0 and role not in ("x", "y"):
-        raise ValueError("is negative")
-    return number
+    def read(self, row: Row, cell: object) -> float:
+        suffix = ""
+        if isinstance(cell, values.Displayed):
+            suffix, cell = split_cell(cell)[1], cell.value
+            suffix = suffix if parse_unit(suffix, self._quantities) else ""
+        elif isinstance(cell, str) and self._quantities:
+            cell, suffix = split_cell(cell)
+        elif isinstance(cell, str) and self._role in ("lon", "lat"):
+            cell = values.signed_degrees(cell)
+        number = values.in_range(self._role, to_number(cell, self._mark, self._point_is_decimal))
+        if not self._quantities:
+            return number
+        if not suffix and self._unit_column is not None:
+            suffix = str(row.cell(self._unit_column) or "")
+        unit = parse_unit(suffix, self._quantities) if suffix else self._usual
+        if suffix and not unit and not self._units.are_off:
+            raise ValueError(f"has the unknown unit {suffix!r:.30} (--unit none ignores units)")
+        if number:
+            self._check_like_first(row.place, unit)
+        return self._units.convert(self._role, number, unit, f"{self._file}, {row.place}")
 
-
-def _text(role: str, cell: object) -> str:
-    if role == "relay":
-        if str(cell).lower() not in _RELAY_POLICIES:
-            raise ValueError("must be always, never or auto (--field relay=none leaves it out)")
-        return str(cell).lower()
-    text = _as_id(cell)
-    if role == "group" and "/" in text:
-        raise ValueError("contains '/', which a group's name may not")
-    if role == "address":
-        try:
-            return str(parse_address(text))
-        except ValueError as error:
-            raise ValueError(f"{error} (--field address=none leaves it out)") from None
-    return text
+    def _check_like_first(self, place: str, unit: Unit | None) -> None:
+        self._first = self._first or (place, unit)
+        first_place, first = self._first
+        if (named := unit or first) and not (unit and first) and not self._units.is_chosen(named):
+            raise ValueError(
+                f"has {'a' if unit else 'no'} unit, unlike {first_place}: "
+                f"say what plain numbers are in, as in --unit {named.name}"
+            )

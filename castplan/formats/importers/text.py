@@ -1,9 +1,7 @@
-"""Bytes to text, in the one place that knows about compression, encodings and line ends."""
+"""Bytes to text, in the one place that knows about encodings and line ends."""
 
 import codecs
-import gzip
 import re
-import zlib
 
 from castplan.formats.importers.reading import Reading, UnreadableError
 
@@ -15,7 +13,6 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
@@ -24,13 +21,6 @@ _END_OF_FILE = "\x1a"
 
 
 def decode(data: bytes, reading: Reading) -> str:
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = gzip.decompress(data)
-        except (OSError, EOFError, zlib.error) as error:
-            raise UnreadableError(f"damaged gzip data: {error}") from None
-    if data.startswith(_WORKBOOK_SIGNATURES):
-        raise UnreadableError("this is a workbook or an archive: save each sheet as CSV")
     encoding = _marked_encoding(data) or reading.choices.encoding or _declared_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")

@@ -15,6 +15,7 @@ class Imported:
         self.flows = self._fields("flow_added", "flow")
         self.users = self._fields("user_added", "user")
         self.links = self._fields("link_added", "a", "b")
+        self.addresses = {e["group"]: e["address"] for e in self.events if "address" in e}
         self.wants = defaultdict(set)
         for user, fields in self.users.items():
             self.wants[user].update(fields.pop("flows", ()))
@@ -38,3 +39,10 @@ def imported(content, *flags):
 
 def refusal(content, *flags):
     return usage_error("import", "-", *flags, stdin=content)
+
+
+def imported_files(folder, contents, *flags):
+    paths = [folder / f"file{number}" for number in range(len(contents))]
+    for path, content in zip(paths, contents, strict=True):
+        path.write_text(content, "utf-8")
+    return Imported(castplan("import", *paths, *flags))

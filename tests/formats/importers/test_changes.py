@@ -21,17 +21,22 @@ def write_export(folder, rng):
 
     nodes, flows = some("pqrst"), some("fghij")
     tables = {
-        "nodes": ["node,x,y,relay"]
+        "nodes": [f"node,{rng.choice(['x,y', 'lat,lon'])},relay"]
         + [f"{n},{rng.choice([',', '1,2', '1,3'])},{maybe('always', 'never')}" for n in nodes],
         "links": ["from,to,cost,delay,setup cost,capacity"]
         + [",".join([*rng.sample(nodes, 2), *(maybe("0", "5") for _ in range(4))]) for _ in nodes],
         "groups": ["group,address"]
         + [f"{g},239.192.0.{n}" for g, n in zip(some("xyz"), some("123"), strict=False)],
-        "flows": ["flow,rate,source,group"]
-        + [f"{f},{maybe(2, 3)},{maybe(*nodes)},{maybe(*'xy')}" for f in flows],
-        "users": ["user,node,activity,max groups,flows"]
+        "flows": ["flow,rate,sources,group,plane,max delay"]
         + [
-            f"{u},{maybe(*nodes)},{maybe(0.5)},{maybe(1, 2)},{'|'.join(some(flows)[1:])}"
+            f"{f},{maybe(2, 3)},{maybe(*nodes, 'p|q', 'p|r')},"
+            f"{maybe(*'xy')},{maybe(*'AB')},{maybe(9)}"
+            for f in flows
+        ],
+        "users": ["user,node,activity,max groups,max rate,max delay,flows"]
+        + [
+            f"{u},{maybe(*nodes)},{maybe(0.5)},{maybe(1, 2)},{maybe(7)},{maybe(8)},"
+            + "|".join(some(flows)[1:])
             for u in some("abcde")
         ],
     }

@@ -71,6 +71,12 @@ def test_columns_can_be_numbered():
         ("1 2 3 4\n2 3\n", "line 1: no known format"),
         ("1 2\n2 3\n3\n", "line 3"),
         ("Von,Nach\n1,2\n2,3\n3,4\n", "looks like a header"),
+        ("Von,Nach\nr1,r2\nr2,r3\n", "looks like a header"),
+        ("Trader,Line\nann,news\nann,sport\nbob,news\n", "looks like a header"),
+        ("Nr,Ort,Zeit\np,East,\nq,West,\nr,Mid,\n", "looks like a header"),
+        ("4 3\n0 1 5\n1 2 5\n", "first line seems to announce 4 nodes and 3 links"),
+        ("9\n1 2\n2 3\n", "first line seems to announce 9"),
+        ("1 50 20\n2 1 40\n3 12 33\n", "nodes with coordinates"),
     ],
 )
 def test_what_the_evidence_cannot_settle_is_refused(content, cause):

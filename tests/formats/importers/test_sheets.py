@@ -112,11 +112,6 @@ def test_limits_and_an_existing_assignment_are_carried(tmp_path):
     }
 
 
-def test_addresses_outside_the_pool_come_with_a_pool_that_fits():
-    notes = imported("flow,address\na,239.1.1.5\nb,239.1.2.5\n").notes
-    assert "--set address_pool=239.1.0.0/22" in notes
-
-
 def test_flags_settle_what_is_ambiguous():
     assert imported("flow;rate\na;1,234\n", "--decimal", "comma").flows["a"]["rate"] == 1.234
     assert imported("flow;rate\na;1,234\n", "--decimal", "point").flows["a"]["rate"] == 1234
@@ -134,7 +129,7 @@ def test_flags_settle_what_is_ambiguous():
         ("flow;rate\na;1.234\n", "--decimal"),
         ("flow;rate\na;1,5\nb;2.5\n", "different decimal marks"),
         ("flow,rate\na,1,5\n", "line 2: 3 cells under 2 headings"),
-        ("flow,rate\na,10 Mbps\n", "line 2: rate '10 Mbps' is not a number"),
+        ("flow,rate\na,fast\n", "line 2: rate 'fast' is not a number (--field rate=none"),
         ("flow,rate\na,-1\n", "is negative"),
         ("flow,rate\na,1e999\n", "not a finite number"),
         ("flow,rate\na,1\n\na,2\n", "line 4: flow 'a' has rate 2 here and 1 before"),
@@ -150,7 +145,7 @@ def test_flags_settle_what_is_ambiguous():
         ("flow,address\na,10.0.0.1\n", "multicast"),
         (CYRILLIC, "line 2: not UTF-8"),
         ("user,flow\né,a\n".encode() + b"\xe9,b\n", "line 3: not UTF-8"),
-        (b"PK\x03\x04....", "save each sheet as CSV"),
+        (b"PK\x03\x04....", "damaged workbook"),
         (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "damaged gzip"),
     ],
 )

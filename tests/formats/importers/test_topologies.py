@@ -144,7 +144,7 @@ def test_graphs_under_a_p_line(content):
         (STEINER.replace("T 3", "TP 3 8"), "line 15"),
         (STEINER.replace("Nodes 4", "Nodes 99999999999"), "not a believable number"),
         (graphml()[:-20], "not well-formed XML"),
-        (graphml([("a", "b", "far")]), "not valid GraphML"),
+        (graphml([("a", "b", "far")]), "cost 'far' is not a number (--cost none"),
         (graphml([("a", "b", -1)]), "link 'a' - 'b': cost -1.0 is negative"),
         (graphml([("a", "b", "NaN")]), "not a finite number"),
         (graphml().replace("</graph>", "</graph><graph/>"), "2 graphs"),

@@ -9,29 +9,36 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from castplan.formats.importers.choices import FileFormat
-from castplan.formats.importers.grid import Grid
 from castplan.formats.importers.loading import load
 from castplan.formats.importers.numbers import is_number
 from castplan.formats.importers.reading import Reading, UnreadableError
-from castplan.formats.importers.roles import DETAILS, KEYS, Kind
+from castplan.formats.importers.roles import DETAILS, KEYS, Kind, is_heading
+from castplan.formats.importers.sheets.counts import is_count, starts_with_counts
+from castplan.formats.importers.sheets.grid import Grid
+from castplan.formats.importers.sheets.lists import STATED_KINDS
 from castplan.formats.importers.table import Row, Table
+from castplan.formats.importers.unsupported import SUPPORTED
 
-_STATED = {FileFormat.EDGES: Kind.LINKS, FileFormat.INTERESTS: Kind.INTERESTS}
 _NAME_HINTS = {
     Kind.LINKS: re.compile(r"(?<![a-z])(edges|edgelist|links|topology|ncol)(?![a-z])"),
     Kind.INTERESTS: re.compile(r"(?<![a-z])(interests|subscriptions|preferences)(?![a-z])"),
 }
+_DIGIT = re.compile(r"\d")
 _UNIX_TIMES = range(500_000_000, 4_000_000_000)
 _SAY_WHICH = "add a header, or number the columns, as in --field user=1 --field flow=2"
 
 
 def read_pairs(grid: Grid, reading: Reading) -> None:
-    rows = _below_title(grid.rows, reading)
+    rows = _below_title(grid, reading)
     numbered = {role: int(n) - 1 for role, n in reading.choices.fields.items() if n.isdecimal()}
-    kind = _STATED.get(reading.choices.format) if reading.choices.format else None
+    kind = STATED_KINDS.get(reading.choices.format)
     kind = kind or next((k for k, keys in KEYS.items() if set(keys) <= set(numbered)), None)
-    if kind in (None, Kind.LINKS) and _starts_with_counts(rows, kind is not None, reading):
-        kind, rows = Kind.LINKS, rows[1:]
+    has_costs = "cost" not in reading.choices.fields
+    if kind in (None, Kind.LINKS) and _are_as_relationships(grid, rows):
+        reading.note("CAIDA's AS relationships: column 3 is the kind of a link, not its cost")
+        kind, has_costs = Kind.LINKS, False
+    elif starts_with_counts(rows, kind, reading):
+        kind, rows = Kind.LINKS if len(rows[0].cells) > 1 else kind, rows[1:]
     width = max(len(row.cells) for row in rows)
     for role in KEYS[kind] if kind else ():
         if not 0 <= numbered.get(role, 0) < width:
@@ -48,8 +55,7 @@ def read_pairs(grid: Grid, reading: Reading) -> None:
     }
     if len({roles[key] for key in KEYS[kind]}) < len(KEYS[kind]):
         raise UnreadableError(f"give both {' and '.join(KEYS[kind])} a column with --field")
-    third_is_free = width > 2 and 2 not in roles.values() and "cost" not in reading.choices.fields
-    if kind is Kind.LINKS and third_is_free:
+    if kind is Kind.LINKS and has_costs and width > 2 and 2 not in roles.values():
         roles["cost"] = 2
     names = [f"column {i + 1}" for i in range(width)]
     table = Table(kind, names, roles, rows, grid.point_is_decimal)
@@ -58,38 +64,26 @@ def read_pairs(grid: Grid, reading: Reading) -> None:
     load(table, reading)
 
 
-def _below_title(rows: list[Row], reading: Reading) -> list[Row]:
-    """Skip leading lines of words whose width is unlike that of the data."""
-    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    for start, (_, cells) in enumerate(rows):
-        if len(cells) == width or (len(cells) > 1 and all(map(is_number, cells[2:]))):
+def _below_title(grid: Grid, reading: Reading) -> list[Row]:
+    """Skip leading lines of words, but nothing that could be a header or a row."""
+    width = Counter(len(row.cells) for row in grid.rows).most_common(1)[0][0]
+    for start, (_, cells) in enumerate(grid.rows):
+        is_sentence = grid.separator == " " and len(cells) > width + 1
+        if is_number(cells[0]) or not (len(cells) == 1 < width or is_sentence):
             if start:
-                reading.note(f"skipped what is above {rows[start].place} as a title")
-            return rows[start:]
-    return rows
+                reading.note(f"skipped what is above {grid.rows[start].place} as a title")
+            return grid.rows[start:]
+    return grid.rows
 
 
-def _starts_with_counts(rows: Sequence[Row], stated: bool, reading: Reading) -> bool:
-    (place, first), rest = rows[0], rows[1:]
-    if len(first) != 2 or not all(map(_is_count, first)) or not rest:
-        return False
-    nodes, links = map(int, first)
-    ids = {cell for row in rest for cell in row.cells[:2]}
-    distinct = len({frozenset(row.cells[:2]) for row in rest})
-    # A link such as `3 2` may count the rest by chance, but then it is rarely exact in both.
-    fits = len(ids) == nodes or (len(ids) < nodes and len(rest) >= 10)
-    if links in (len(rest), distinct) and fits:
-        reading.note(f"an edge list: {place} counts its {nodes:,} nodes and {links:,} links")
-        if len(ids) < nodes:
-            reading.note(f"nodes without links, left out as they have no id: {nodes - len(ids):,}")
-        return True
-    beyond_ids = all(map(_is_count, ids)) and links > max(map(int, ids))
-    if not stated and beyond_ids and len(ids) <= nodes and len(rest) >= 10:
-        raise UnreadableError(
-            f"{place} seems to announce {nodes:,} nodes and {links:,} links, but {len(rest):,} "
-            "links follow: is the file cut short? If it is a link, use --format edges"
-        )
-    return False
+def _are_as_relationships(grid: Grid, rows: Sequence[Row]) -> bool:
+    """CAIDA's `provider|customer|-1` and `peer|peer|0`, perhaps with the source of the fact."""
+    kinds = {row.cell(2) for row in rows}
+    return (
+        grid.separator == "|"
+        and (kinds == {"0"} or {"-1"} <= kinds <= {"-1", "0", "1", "2"})
+        and all(is_count(cell) for row in rows for cell in row.cells[:2])
+    )
 
 
 def _check_shape(rows: Sequence[Row], width: int, sure: bool) -> None:
@@ -97,16 +91,15 @@ def _check_shape(rows: Sequence[Row], width: int, sure: bool) -> None:
         if len(cells) < 2 or (len(cells) > 3 and not (sure and len(cells) == len(rows[0].cells))):
             raise UnreadableError(
                 f"{place}: no known format or header, and {' '.join(cells)!r:.60} is not "
-                f"two ids and perhaps a cost; {_SAY_WHICH}"
+                f"two ids and perhaps a cost; {_SAY_WHICH}. Supported are {SUPPORTED}"
             )
-    top, rest = rows[0], rows[1:]
-    for i, cell in enumerate(top.cells):
-        column = [row.cells[i] for row in rest if i < len(row.cells)]
-        if not is_number(cell) and len(set(column)) > 2 and all(map(is_number, column)):
-            raise UnreadableError(
-                f"{top.place} looks like a header, but its names are unknown: "
-                f"say what they hold, as in --field flow={cell!r}"
-            )
+    if _looks_like_header(rows[0].cells, rows[1:], sure):
+        raise UnreadableError(
+            f"{rows[0].place} looks like a header, but its names are unknown: say what they hold, "
+            f"as in --field flow={rows[0].cells[0]!r}"
+            + ". If it is data, use --format edges or --format interests"
+            * (not sure)
+        )
     for i in range(0 if sure else width):
         if _is_time([row.cells[i] for row in rows if i < len(row.cells)]):
             raise UnreadableError(
@@ -114,6 +107,25 @@ def _check_shape(rows: Sequence[Row], width: int, sure: bool) -> None:
                 "of it, number the columns: --field user=1 --field flow=2 for interests, "
                 "or --field a=1 --field b=2 --cost none for links"
             )
+
+
+def _looks_like_header(top: Sequence[str], rest: Sequence[Row], sure: bool) -> bool:
+    columns = [[row.cells[i] for row in rest if i < len(row.cells)] for i in range(len(top))]
+    for cell, column in zip(top, columns, strict=True):
+        is_numeric = len(set(column)) > (2 if sure else 0) and all(map(is_number, column))
+        if is_numeric and not is_number(cell) and (len(set(column)) > 2 or cell.isalpha()):
+            return True
+    counts = Counter(cell for row in rest for cell in row.cells[:2])
+    if sure or not rest or any(cell in counts or _DIGIT.search(cell) for cell in top):
+        return False
+    if len(top) != len(rest[0].cells) or any(map(is_heading, top)):
+        return True
+    # Words that no other row has, above rows that are numbered or tied to each other.
+    is_numbered = any(all(map(_DIGIT.search, column)) for column in columns[:2])
+    tied = sum(any(counts[cell] > 1 for cell in row.cells[:2]) for row in rest)
+    return is_numbered or (
+        len(rest) > 2 and tied == len(rest) and all(c[0].isupper() for c in top if c)
+    )
 
 
 def _guess(rows: Sequence[Row], width: int, name: str) -> tuple[Kind, str]:
@@ -130,8 +142,13 @@ def _guess(rows: Sequence[Row], width: int, name: str) -> tuple[Kind, str]:
             )
         return Kind.INTERESTS, "no id is in both columns"
     if width > 2:
+        if len(left) == len(rows) > 2 and sum(n not in left for n in right) > len(rows) / 2:
+            raise UnreadableError(
+                "no header, and the rows could be links or nodes with coordinates: use "
+                "--format edges, or --field node=1 --field x=2 --field y=3"
+            )
         return Kind.LINKS, "ids are in both columns and a number follows"
-    if all(map(_is_count, left | right)):
+    if all(map(is_count, left | right)):
         # Users and flows that are both numbered from 1 meet their own number by chance.
         same = sum(row.cells[0] == row.cells[1] for row in rows)
         by_chance = sum(count * right[name] for name, count in left.items()) / len(rows)
@@ -152,13 +169,9 @@ def _numbered_separately(left: Counter[str], right: Counter[str]) -> bool:
 
 
 def _is_time(cells: Sequence[str]) -> bool:
-    if not all(_is_count(cell) and int(cell) in _UNIX_TIMES for cell in cells):
+    if not all(is_count(cell) and int(cell) in _UNIX_TIMES for cell in cells):
         return False
     return cells[0] != cells[-1] and all(int(a) <= int(b) for a, b in pairwise(cells))
-
-
-def _is_count(cell: str) -> bool:
-    return cell.isdecimal() and len(cell) < 19
 
 
 def _base_name(name: str) -> str:

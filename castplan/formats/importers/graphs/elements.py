@@ -1,8 +1,8 @@
 """Nodes and links with attributes, from any graph format, into the snapshot."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from castplan.formats.importers.loading import load
 from castplan.formats.importers.reading import Reading, UnreadableError
@@ -10,6 +10,9 @@ from castplan.formats.importers.roles import DETAILS, KEYS, Kind, assign
 from castplan.formats.importers.table import Row, Table
 
 _NESTS = ("properties", "graphics", "location", "position", "data")
+_ALL_GRAPHS = "all"
+_MOST_GRAPHS_NAMED = 20
+_Graph = TypeVar("_Graph")
 
 
 class Element(NamedTuple):
@@ -17,6 +20,50 @@ class Element(NamedTuple):
 
     ids: Sequence[Any]
     attributes: Mapping[str, Any]
+
+
+def chosen_graphs(
+    graphs: Sequence[_Graph], labels: Sequence[str], reading: Reading
+) -> list[_Graph]:
+    """The only graph of a file, or those that `--graph` names."""
+    if not graphs:
+        raise UnreadableError("there is no graph in it")
+    wanted = reading.choices.graph
+    if len(graphs) == 1 or wanted == _ALL_GRAPHS:
+        return list(graphs)
+    for names in ([str(n + 1) for n in range(len(graphs))], labels):
+        if wanted and names.count(wanted) == 1:
+            reading.note(f"graph {names.index(wanted) + 1} of {len(graphs)}")
+            return [graphs[names.index(wanted)]]
+    listed = [f"{n} ({label!r:.40})" if label else str(n) for n, label in enumerate(labels, 1)]
+    raise UnreadableError(
+        f"there are {len(graphs)} graphs: choose one of {', '.join(listed[:_MOST_GRAPHS_NAMED])} "
+        f"with --graph, or merge them with --graph {_ALL_GRAPHS}"
+    )
+
+
+def without_containers(
+    nodes: Sequence[Element],
+    links: Sequence[Element],
+    containers: Collection[Any],
+    reading: Reading,
+) -> list[Element]:
+    """A box that only holds other nodes in a drawing is no node of the network."""
+    boxes = set(containers) - {end for link in links for end in link.ids}
+    for node in nodes:
+        if node.ids[0] in boxes:
+            reading.tally(
+                "groups of nodes that have no link themselves left out", repr(node.ids[0])
+            )
+    return [node for node in nodes if node.ids[0] not in boxes]
+
+
+def typed(text: str) -> float | str:
+    """For formats whose numbers have one spelling. Other text is judged only if it is used."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def load_graph(
@@ -30,11 +77,22 @@ def load_graph(
     chosen = reading.choices.fields.get("node", label)
     if chosen and any(chosen in node.attributes for node in nodes):
         nodes, links = _relabelled(nodes, links, chosen, reading)
+    elif not chosen:
+        _offer_names(nodes, reading)
     for kind, elements in ((Kind.NODES, nodes), (Kind.LINKS, links)):
         if elements:
             table = _table(kind, elements, reading)
             table.describe(reading)
             load(table, reading)
+
+
+def _offer_names(nodes: Sequence[Element], reading: Reading) -> None:
+    for label in ("label", "name"):
+        names = [str(node.attributes.get(label, "")) for node in nodes]
+        ids = [str(node.ids[0]) for node in nodes]
+        if all(names) and len(set(names)) == len(names) and names != ids:
+            reading.note(f"nodes keep their ids; --field node={label} names them like {names[0]!r}")
+            return
 
 
 def _relabelled(
@@ -47,11 +105,11 @@ def _relabelled(
     if clash is not None:
         cause = f"two nodes have the {label} {clash!r}" if clash else f"a node has no {label}"
         if reading.choices.fields.get("node") == label:
-            raise UnreadableError(f"{cause}, so it cannot be the id")
+            raise UnreadableError(f"{cause}, so it cannot be the id: leave out --field node")
         reading.note(f"nodes keep their numbers as ids, because {cause}")
         return nodes, links
     reading.note(f"nodes are named by their {label!r}")
-    reading.found_fields.add("node")
+    reading.draft.found_fields.add("node")
 
     def renamed(element: Element) -> Element:
         return Element([labels[str(one)] for one in element.ids], element.attributes)
@@ -64,7 +122,8 @@ def _relabelled(
 
 def _table(kind: Kind, elements: Sequence[Element], reading: Reading) -> Table:
     flat = [_flattened(element.attributes) for element in elements]
-    attributes = list(dict.fromkeys(name for one in flat for name in one))
+    names = dict.fromkeys(name for one in flat for name in one)
+    attributes = [name for name in names if not reading.choices.ignores(name)]
     keys = ["id"] if kind is Kind.NODES else ["source", "target"]
     roles = dict(zip(KEYS[kind], range(2), strict=False))
     roles |= assign(DETAILS[kind], [""] * len(keys) + attributes, reading.choices.fields)
@@ -86,5 +145,6 @@ def _flattened(attributes: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(position := flat.get("pos"), list | tuple) and len(position) == 2:
         flat = dict(zip("xy", flat.pop("pos"), strict=True)) | flat
     return {
-        name: value.strip() if isinstance(value, str) else value for name, value in flat.items()
+        str(name): value.strip() if isinstance(value, str) else value
+        for name, value in flat.items()
     }

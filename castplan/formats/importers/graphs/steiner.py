@@ -5,9 +5,10 @@ Stated counts are checked, so a file that was cut short is refused.
 
 from collections import defaultdict
 
+from castplan.formats.importers.choices import NONE
 from castplan.formats.importers.loading import load
 from castplan.formats.importers.reading import Reading, UnreadableError
-from castplan.formats.importers.roles import NO_FIELD, Kind
+from castplan.formats.importers.roles import Kind
 from castplan.formats.importers.table import Row, Table
 
 FLOW = "terminals"
@@ -94,6 +95,6 @@ def _load_graph(size: Row, links: list[Row], reading: Reading) -> None:
     for node in range(1, int(count) + 1):
         reading.snapshot.nodes.setdefault(str(node), {})
     roles = {"a": 0, "b": 1}
-    if reading.choices.fields.get("cost") != NO_FIELD and any(len(r.cells) > 2 for r in links):
+    if reading.choices.fields.get("cost") != NONE and any(len(r.cells) > 2 for r in links):
         roles["cost"] = 2
     load(Table(Kind.LINKS, ["a", "b", "cost"], roles, links), reading)

@@ -4,16 +4,24 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from castplan.formats.importers.choices import Choices, FileFormat
-from castplan.formats.importers.grid import Grid
 from castplan.formats.importers.loading import load
 from castplan.formats.importers.numbers import is_number
 from castplan.formats.importers.reading import Reading, UnreadableError
-from castplan.formats.importers.roles import DETAILS, Kind, Roles, assign, candidates, plain
+from castplan.formats.importers.roles import (
+    DETAILS,
+    REMARKS,
+    Kind,
+    Roles,
+    assign,
+    candidates,
+    plain,
+)
+from castplan.formats.importers.sheets.grid import Grid
 from castplan.formats.importers.table import Row, Table
+from castplan.formats.importers.unit_names import split_heading
+from castplan.formats.importers.values import NO, YES
 
-_YES = {"x", "×", "✓", "✔", "1", "1.0", "1,0", "1.00", "1,00", "y", "yes", "true", "wahr", "vrai"}
-_NO = {"", "-", "–", "0", "0.0", "0,0", "0.00", "0,00", "n", "no", "false", "falsch", "faux"}
-_MARKS = _YES | _NO
+_MARKS = YES | NO
 _SAMPLE_ROWS = 200
 _KINDS = {"user": Kind.USERS, "flow": Kind.FLOWS}
 
@@ -42,7 +50,8 @@ def is_matrix(names: Sequence[str], below: Sequence[Row], choices: Choices) -> b
         # It may be a list of pairs or of links, so nothing but marks will do.
         cells = (cell for i in others + across for cell in _filled(below, i))
         is_header = any(names[i].lower() not in _MARKS for i in across)
-        is_whole = down or len(across) == len(names) - 1
+        rest = (name for i, name in enumerate(names) if i != key and i not in across)
+        is_whole = down or all(plain(name) in REMARKS for name in rest)
         return bool(is_header and is_whole and len(across) > 1 and _MARKS.issuperset(cells))
     # A lone column of marks beside known ones is a flag, not a flow.
     return strays < len(filled) / 3 and (len(across) > 1 or len(names) == 2)
@@ -69,14 +78,15 @@ def read_matrix(names: Sequence[str], body: Sequence[Row], grid: Grid, reading: 
     for place, cells in body:
         for i in across:
             mark = cells[i].lower() if i < len(cells) else ""
-            if mark in _NO:
+            if mark in NO:
                 continue
             if not names[i]:
                 raise UnreadableError(f"{place}: column {i + 1} has {cells[i]!r} but no heading")
-            if mark not in _YES:
+            if mark not in YES:
                 raise UnreadableError(
                     f"{place}: {cells[i]!r} under {names[i]!r} is neither a yes "
-                    "(x, 1, yes, true) nor a no (blank, 0, no, false)"
+                    "(x, 1, yes, true) nor a no (blank, 0, no, false); "
+                    f"--ignore {names[i]!r} leaves the column out"
                 )
             pair = {down: cells[key], other: names[i]}
             reading.snapshot.want(pair["user"], pair["flow"])
@@ -91,12 +101,17 @@ def _layout(names: Sequence[str], rows: Sequence[Row], fields: Mapping[str, str]
     ]
     down, key = next(iter(numbered + named), (None, 0))
     # Columns such as `node` or `rate` describe the row, under their own names only.
-    roles = DETAILS[_KINDS[down or "user"]]
-    own = [n if plain(n) in map(plain, roles) or n in fields.values() else "" for n in names]
+    roles = [role for role in DETAILS[_KINDS[down or "user"]] if role not in ("pinned", "plane")]
+    own = [
+        n if plain(split_heading(n)[0]) in map(plain, roles) or n in fields.values() else ""
+        for n in names
+    ]
     own[key] = ""
     details = assign(roles, own, fields)
     rest = [i for i in range(len(names)) if i != key and i not in details.values()]
-    return _Layout(down, key, details, [i for i in rest if not _is_remarks(_filled(rows, i))])
+    return _Layout(
+        down, key, details, [i for i in rest if not _is_remarks(names[i], _filled(rows, i))]
+    )
 
 
 def _axis(name: str, fields: Mapping[str, str]) -> str | None:
@@ -110,5 +125,7 @@ def _filled(rows: Sequence[Row], column: int) -> list[str]:
     return [cells[column].lower() for _, cells in rows if column < len(cells) and cells[column]]
 
 
-def _is_remarks(cells: list[str]) -> bool:
+def _is_remarks(name: str, cells: list[str]) -> bool:
+    if plain(name) in REMARKS and not _MARKS.issuperset(cells):
+        return True
     return len(set(cells)) > 1 and not any(cell in _MARKS or is_number(cell) for cell in cells)
