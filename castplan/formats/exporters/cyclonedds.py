@@ -9,12 +9,15 @@ from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
 
 from castplan.errors import UsageError
 from castplan.formats.exporters.plan import Plan, check_fits_xml
+from castplan.formats.importers.mappings import ROS_MARK, ROS_PREFIX
 
 _INTERPRETED = re.compile(r"[*?]|\$\{")
 
 
-def partitions_xml(plan: Plan, partition: str) -> str:
+def partitions_xml(plan: Plan, partition: str, ros2: bool = False) -> str:
     group_of = plan.only_group_of_flows("Cyclone DDS")
+    if ros2:
+        group_of = _by_dds_name(group_of)
     check_fits_xml([partition, *group_of])
     for flow in group_of:
         if found := _INTERPRETED.search(flow):
@@ -22,7 +25,7 @@ def partitions_xml(plan: Plan, partition: str) -> str:
                 f"the flow {flow!r} has {found[0]!r}, which Cyclone DDS would not take literally"
             )
     root = Element("CycloneDDS", xmlns="https://cdds.io/config")
-    root.append(Comment(f" {re.sub('-(?=-)', '- ', plan.title)} "))
+    root.append(Comment(f" {re.sub('-(?=-)', '- ', plan.title)}{f', {ROS_MARK}' * ros2} "))
     partitioning = SubElement(SubElement(root, "Domain", Id="any"), "Partitioning")
     networks = SubElement(partitioning, "NetworkPartitions")
     # Cyclone ignores case in these names, and groups' names do not; addresses are unique to both.
@@ -39,3 +42,12 @@ def partitions_xml(plan: Plan, partition: str) -> str:
         )
     indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+
+
+def _by_dds_name(group_of: dict[str, str]) -> dict[str, str]:
+    flow_of: dict[str, str] = {}
+    for flow in group_of:
+        name = f"{ROS_PREFIX}/{flow.removeprefix('/')}"
+        if flow_of.setdefault(name, flow) != flow:
+            raise UsageError(f"the flows {flow_of[name]!r} and {flow!r} are the same ROS 2 topic")
+    return {name: group_of[flow] for name, flow in flow_of.items()}

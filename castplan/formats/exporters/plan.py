@@ -18,6 +18,15 @@ class Group(NamedTuple):
     flows: list[str]
 
 
+Side = str | None
+"""A node's neighbour, or None for its own senders and receivers."""
+
+
+class Route(NamedTuple):
+    entrance: Side
+    exits: list[Side]
+
+
 @dataclass
 class Plan:
     network: str
@@ -28,6 +37,8 @@ class Plan:
     """Each user's groups."""
     trees: dict[str, dict[str, list[str]]] = field(default_factory=lambda: defaultdict(dict))
     """For each group, each node's neighbours in its tree."""
+    routes: dict[tuple[str, str], list[Route]] = field(default_factory=dict)
+    """By group and node, if the network publishes routes."""
     relays: set[str] = field(default_factory=set)
 
     @classmethod
@@ -42,7 +53,8 @@ class Plan:
                 plan._take(kind, name, records[key])
             except (LookupError, TypeError, ValueError) as error:
                 raise UsageError(f"the record {key!r} is damaged: {error!r}") from None
-        for name in (*plan.trees, *(g for groups in plan.joined.values() for g in groups)):
+        joined = (group for groups in plan.joined.values() for group in groups)
+        for name in (*plan.trees, *joined, *(group for group, _ in plan.routes)):
             if name not in plan.groups:
                 raise UsageError(f"the records are incomplete: group {name!r} is missing")
         return plan
@@ -59,6 +71,12 @@ class Plan:
                 group, node = name.split("/", 1)
                 above = [] if value["parent"] is None else [value["parent"]]
                 self.trees[group][node] = in_order(above + value["children"])
+            case "route":
+                group, node = name.split("/", 1)
+                self.routes[group, node] = [
+                    Route(entry["from"], [*in_order(entry["to"]), *[None] * entry["local"]])
+                    for entry in value["entries"]
+                ]
             case "relay":
                 self.relays.add(name)
             case "summary":
@@ -72,6 +90,14 @@ class Plan:
         """Every flow with each group that carries it."""
         pairs = [(flow, name) for name, group in self.groups.items() for flow in group.flows]
         yield from sorted(pairs, key=lambda pair: _natural(pair[0]))
+
+    def wanted_by(self, user: str) -> dict[str, list[str]]:
+        """For each of its groups, the flows that it wants; or all, if that is not known."""
+        wants = self.inputs.wants.get(user, {}) if self.inputs else None
+        return {
+            group: [flow for flow in self.groups[group].flows if wants is None or flow in wants]
+            for group in self.joined[user]
+        }
 
     def only_group_of_flows(self, consumer: str) -> dict[str, str]:
         """For consumers that send each flow to one address."""

@@ -1,6 +1,6 @@
 """Small plans to export."""
 
-from tests.commands.in_process import lines, output, usage_error
+from tests.commands.in_process import castplan, lines, output, usage_error
 from tests.driving import event, wired
 
 # left - hub - right, with a spur to `far`. `up` starts at left and `down` at right.
@@ -29,6 +29,12 @@ def records(*groups, users=()):
 
 def export(target, objects, *flags):
     return output("export", target, "-", "--time-limit=0", *flags, stdin=lines(objects))
+
+
+def warnings(target, objects, *flags):
+    result = castplan("export", target, "-", "--time-limit=0", *flags, stdin=lines(objects))
+    assert result.exit_code == 0, result.stderr
+    return result.stderr
 
 
 def refusal(target, objects, *flags):

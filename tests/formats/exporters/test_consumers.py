@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -64,6 +65,23 @@ def test_linux_takes_the_vni_map(isolated):
         20: "239.192.0.2",
         16777215: "239.192.0.1",
     }
+
+
+def test_the_manuals_recipe_replaces_a_vni_map_without_a_trace(isolated, tmp_path):
+    page = (Path(__file__).parents[3] / "docs/export.md").read_text("utf-8")
+    script = [
+        "ip link add eth0 up type veth peer name other",
+        "cp exported map.txt",
+        *re.findall(r"^# ((?:ip|bridge|sed) .*)", page, re.MULTILINE),
+        "bridge -json fdb show dev vxlan0",
+        "ip -json maddr show eth0",
+    ]
+    (tmp_path / "new-map.txt").write_text(export("vni", records(["20"], ["10"])))
+    shown = isolated("bridge", "\n".join(script), export("vni", records(["10", "20"])))
+    assert shown.returncode == 0, shown.stdout
+    sent, joined = map(json.loads, shown.stdout.splitlines())
+    assert sorted((r["vni"], r["dst"]) for r in sent) == [(10, "239.192.0.2"), (20, "239.192.0.1")]
+    assert {"239.192.0.1", "239.192.0.2"} <= {row.get("address") for row in joined[0]["maddr"]}
 
 
 def test_cyclone_dds_puts_writers_in_the_planned_partitions(isolated):

@@ -10,10 +10,10 @@ import pytest
 from castplan.formats.exporters.plan import Plan
 from castplan.formats.exporters.record_files import fold_records
 from castplan.formats.exporters.smcroute import routes_conf
-from castplan.formats.importers.snapshot import Snapshot
+from castplan.formats.importers.snapshot import Snapshot, sources_of
 from tests.commands.in_process import castplan, lines, output, usage_error
 from tests.driving import Driver, event, random_events, wired
-from tests.formats.exporters.plans import STAR, export, records, refusal
+from tests.formats.exporters.plans import STAR, export, records, refusal, warnings
 from tests.formats.importers.imported import imported
 
 AWKWARD = ["=1+1", "-2", "@a", "007", 'a,"b"', "two\nlines", "<&>'", "é/ü"]
@@ -26,11 +26,11 @@ def rows(text):
 
 def test_csv_gives_each_flow_and_user_its_addresses():
     assert rows(export("flows", STAR)) == [
-        ["flow", "group", "address"],
-        ["down", "blue", "239.192.7.2"],
-        ["up", "red", "239.192.7.1"],
+        ["flow", "group", "address", "rate", "source", "pinned"],
+        ["down", "blue", "239.192.7.2", "3", "right", "yes"],
+        ["up", "red", "239.192.7.1", "2", "left", "yes"],
     ]
-    assert [(user, address) for user, _, address in rows(export("users", STAR))[1:]] == [
+    assert [(user, address) for user, _, address, *_ in rows(export("users", STAR))[1:]] == [
         ("ann", "239.192.7.1"),
         ("bob", "239.192.7.2"),
         ("bob", "239.192.7.1"),
@@ -55,9 +55,10 @@ def test_a_history_of_records_exports_as_its_last_revision():
     driver = Driver(*STAR)
     driver.send(event("user_removed", user="ann"), event("flow_removed", flow="down"))
     for target in ("flows", "users"):
-        assert export(target, driver.records) == export(target, driver.events)
+        from_events = [row[:3] for row in rows(export(target, driver.events))]
+        assert rows(export(target, driver.records)) == from_events
     as_array = json.dumps(driver.records, indent=1).encode("utf-16")
-    assert output("export", "flows", "-", stdin=as_array) == export("flows", driver.events)
+    assert output("export", "flows", "-", stdin=as_array) == export("flows", driver.records)
 
 
 def test_rejected_events_are_named_and_the_rest_exported():
@@ -87,11 +88,72 @@ def test_graphml_shows_the_plan_and_imports_as_the_same_topology():
 
 
 def test_smcroute_forwards_away_from_sources_only():
-    text = export("smcroute", STAR, *HUB, "--local=lan")
-    assert [line for line in text.splitlines() if line.startswith("mroute")] == [
+    assert mroutes(STAR) == [
         "mroute from eth1 group 239.192.7.2 to eth2",
         "mroute from eth0 group 239.192.7.1 to eth2 lan",
     ]
+
+
+def mroutes(source):
+    text = export("smcroute", source, *HUB, "--local=lan")
+    return [line for line in text.splitlines() if line.startswith("mroute")]
+
+
+def test_smcroute_sends_nothing_towards_a_source_without_subscribers():
+    assert mroutes([*STAR, event("flow_added", flow="down", group="red")]) == [
+        "mroute from eth0 group 239.192.7.1 to eth2 lan",
+        "mroute from eth1 group 239.192.7.1 to eth2 lan",
+    ]
+
+
+def test_from_records_a_leaf_needs_its_local_interface_and_other_nodes_may():
+    plain = Driver(*STAR).records
+    assert "--local NAME" in refusal("smcroute", plain, "--node=far", "--interface=hub=e0")
+    assert "give --local" in warnings("smcroute", plain, *HUB)
+
+
+def test_smcroute_follows_route_records():
+    entry = {"sources": ["left"], "from": "left", "to": ["far"], "local": True}
+    routed = [
+        {"key": "default/route/red/hub", "value": {"entries": [entry]}},
+        {"key": "default/step/plan", "value": {"revision": 1, "step": 1}},
+        *Driver(*STAR).records,
+    ]
+    assert "--local NAME" in refusal("smcroute", routed, *HUB)
+    assert mroutes(routed) == ["mroute from eth0 group 239.192.7.1 to eth2 lan"]
+
+
+def test_ros_topics_get_their_dds_names_and_lose_them_on_import():
+    text = export("cyclonedds", records(["/scan", "odom"]), "--ros2")
+    mappings = ElementTree.fromstring(text).findall(".//{*}PartitionMapping")
+    assert {m.get("DCPSPartitionTopic") for m in mappings} == {"*.rt/scan", "*.rt/odom"}
+    assert set(imported(text).flows) == {"/scan", "/odom"}
+
+
+def test_topics_with_one_reader_are_said_to_go_by_unicast():
+    assert "by unicast, not to its group: 1 here (first: 'down')" in warnings("cyclonedds", STAR)
+
+
+@pytest.mark.parametrize(("target", "room"), [("users", 20), ("vni", 20), ("cyclonedds", 19)])
+def test_more_groups_than_linux_joins_are_warned_of(target, room):
+    def joining(count):
+        plan = records(*([str(n + 1)] for n in range(count)))
+        groups = [f"g{n + 1}" for n in range(count)]
+        return [{"key": "a--b-/user/ann", "value": {"groups": groups}}, *plan]
+
+    assert warnings(target, joining(room)) == ""
+    warning = warnings(target, joining(room + 1))
+    assert "net.ipv4.igmp_max_memberships=21" in warning
+    assert f"max_groups_per_user={room}" in warning
+
+
+def test_an_endpoint_gets_only_the_vnis_that_it_serves():
+    events = [
+        event("network_configured", overlap=False, max_groups=1),
+        event("flow_added", flow="10", rate=1, users=["leaf1", "leaf2"]),
+        event("flow_added", flow="20", rate=1, users=["leaf2"]),
+    ]
+    assert list(imported(export("vni", events, "--user=leaf1")).flows) == ["10"]
 
 
 def test_a_line_break_in_an_id_stays_inside_its_comment():
@@ -130,7 +192,7 @@ def test_all_nodes_rules_together_deliver_one_copy_to_each_subscriber(seed, know
         places = {
             inputs.users[u].get("node") for u, joined in plan.joined.items() if name in joined
         }
-        for source in {inputs.flows[flow].get("source") for flow in flows} & set(forest):
+        for source in {s for flow in flows for s in sources_of(inputs.flows[flow])} & set(forest):
             received = Counter(copies(source, "lan", address))
             wanted = places & nx.node_connected_component(forest, source) - {source}
             assert all(received[node] == 1 for node in wanted)
@@ -154,6 +216,8 @@ def test_all_nodes_rules_together_deliver_one_copy_to_each_subscriber(seed, know
         ("vni", records(["16777216"]), [], "not a VNI"),
         ("vni", records(["7"], ["007"]), [], "the same VNI"),
         ("vni", records(["7"]), ["--device=a b"], "not an interface name"),
+        ("vni", records(["7"]), ["--user=ann"], "no user 'ann'"),
+        ("cyclonedds", records(["/a", "a"]), ["--ros2"], "the same ROS 2 topic"),
         ("smcroute", STAR, [], "--node"),
         ("smcroute", STAR, ["--node=moon"], "no node 'moon'"),
         ("smcroute", STAR, HUB[:3], "--interface 'far'=NAME, --local NAME"),
