@@ -19,7 +19,8 @@ ENV PATH=/opt/castplan/bin:$PATH \
     CASTPLAN_DATA_DIR=/var/lib/castplan
 USER 10001:10001
 EXPOSE 8460
-HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
+# The retries last as long as the default of --stuck-after.
+HEALTHCHECK --interval=10s --timeout=5s --start-period=30s --retries=31 \
     CMD ["python", "-c", "import os, urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:%s/healthz' % os.environ['CASTPLAN_LISTEN'].rpartition(':')[2])"]
 ENTRYPOINT ["with-kernels", "castplan"]
 CMD ["run"]

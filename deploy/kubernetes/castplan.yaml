@@ -53,10 +53,13 @@ spec:
             httpGet: { path: /healthz, port: http }
             periodSeconds: 2
             failureThreshold: 60
+          # A daemon too busy to answer gets CASTPLAN_STUCK_AFTER seconds, like any slow step.
+          # Killing it sooner would only hand the same batch to each replica in turn.
           livenessProbe:
             httpGet: { path: /healthz, port: http }
+            periodSeconds: 10
             timeoutSeconds: 5
-            failureThreshold: 6
+            failureThreshold: 31
           readinessProbe:
             httpGet: { path: /readyz, port: http }
             periodSeconds: 5

@@ -16,3 +16,5 @@ configMapGenerator:
       # Used when castplan creates the topics. A replica without a partition stands by.
       - CASTPLAN_KAFKA_PARTITIONS=6
       - CASTPLAN_WORKERS=1
+      # If you raise this, raise the liveness probe's failureThreshold in castplan.yaml too.
+      - CASTPLAN_STUCK_AFTER=300
