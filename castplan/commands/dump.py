@@ -39,5 +39,6 @@ def command(
     else:
         client = DaemonClient.from_settings(source)
         dumps = map(client.dump, names or client.networks())
-    sys.stdout.buffer.writelines(dumps)
-    sys.stdout.buffer.flush()
+    for events in dumps:
+        sys.stdout.buffer.write(events)
+        sys.stdout.buffer.flush()

@@ -10,10 +10,13 @@ from castplan.client.kafka.settings import KafkaClientSettings
 from castplan.client.settings import ClientSettings
 from castplan.commands.files import FileArgument, open_input
 from castplan.commands.options import choose_one, with_settings
+from castplan.commands.progress import Activity, progress
 from castplan.daemon.settings import LogSettings
 
 if TYPE_CHECKING:
     from castplan.handlers.events import Entry
+
+_EVENTS_PER_UPDATE = 1000
 
 
 class _Tally:
@@ -27,12 +30,14 @@ class _Tally:
         self.rejected.append(line)
         sys.stderr.write(f"{self._name}: line {line}: {cause}\n")
 
-    def readable(self, stream: BinaryIO) -> Iterator["Entry"]:
+    def readable(self, stream: BinaryIO, line: Activity) -> Iterator["Entry"]:
         from castplan.formats.event_files import read_events
 
         # Unbuffered: a thread that waits on a pipe with the buffer's lock would abort our exit.
         for entry in read_events(getattr(stream, "raw", stream)):
             self.read += 1
+            if not self.read % _EVENTS_PER_UPDATE:
+                line.describe(f"Sending: {self.read:,} events read")
             if entry.event is None:
                 self.reject(entry.line, str(entry.error))
             else:
@@ -56,7 +61,7 @@ def command(
     """Send events to an embedded daemon (--url) or to Kafka (--kafka), in order and each once."""
     target = choose_one(context, kafka=brokers.kafka, url=daemon.url)
     tally = _Tally(file)
-    with open_input(file) as stream:
+    with open_input(file) as stream, progress("Sending") as line:
         if target == "kafka":
             import asyncio
 
@@ -64,13 +69,13 @@ def command(
             from castplan.daemon.logs import configure_logs
 
             configure_logs(logs)
-            asyncio.run(send_events(brokers, tally.readable(stream), tally.reject))
+            asyncio.run(send_events(brokers, tally.readable(stream, line), tally.reject))
         else:
             from castplan.client.http import DaemonClient
             from castplan.client.sender import post_events
 
             client = DaemonClient.from_settings(daemon)
-            post_events(client, tally.readable(stream), retry_for, tally.reject)
+            post_events(client, tally.readable(stream, line), retry_for, tally.reject)
     rejected = len(tally.rejected)
     done = "sent to Kafka" if target == "kafka" else "accepted"
     print(f"events: {tally.read - rejected:,} {done}, {rejected:,} rejected", file=sys.stderr)

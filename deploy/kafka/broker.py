@@ -101,6 +101,7 @@ class Broker:
     `listeners` maps further listeners to ports; SSL, SASL_SSL and SASL_PLAINTEXT speak the protocol
     of their name. `advertised` gives the port that clients are sent to, where it differs.
     `properties` are added to the broker's, and `format_options` go to `kafka-storage format`.
+    `plugins` is a folder of Java classes that the properties name.
     """
 
     def __init__(
@@ -112,6 +113,7 @@ class Broker:
         advertised: Mapping[str, int] | None = None,
         properties: Mapping[str, object] | None = None,
         format_options: Sequence[str] = (),
+        plugins: Path | None = None,
     ) -> None:
         self.directory = directory.resolve()
         self.ports = {"PLAINTEXT": port or free_port(), **(listeners or {})}
@@ -121,10 +123,11 @@ class Broker:
         self._advertised = {**self.ports, **(advertised or {})}
         self._properties = properties or {}
         self._format_options = format_options
+        self._plugins = [str(plugins)] if plugins else []
 
     def start(self) -> None:
         """Return once the broker serves clients."""
-        java = [*JAVA, "-cp", str(fetch_jars() / "*")]
+        java = [*JAVA, "-cp", os.pathsep.join([str(fetch_jars() / "*"), *self._plugins])]
         for port in self.ports.values():
             try:
                 socket.create_server(("127.0.0.1", port)).close()

@@ -1,11 +1,10 @@
-"""Opening and closing aiokafka's clients. Only here and in `patches` are its private parts used.
+"""Opening and closing aiokafka's clients. Its private parts are used in this folder only.
 
 A client is never repaired: after a failure it is closed, which takes bounded time, and replaced.
 """
 
 import asyncio
 import logging
-import random
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -17,6 +16,7 @@ from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from castplan.client.kafka import patches
+from castplan.client.kafka.oauth import CredentialsRefusedError, TokenProvider
 from castplan.client.kafka.settings import KafkaClientSettings
 from castplan.errors import FatalError, UsageError
 
@@ -29,7 +29,8 @@ _REFUSALS = {
     errors.GroupAuthorizationFailedError: _ACCESS,
     errors.TopicAuthorizationFailedError: _ACCESS,
     errors.TransactionalIdAuthorizationFailed: _ACCESS,
-    errors.SaslAuthenticationFailed: "check the user name and the password",
+    errors.SaslAuthenticationFailed: "check the login",
+    CredentialsRefusedError: "check the --kafka-oauth settings",
     errors.UnsupportedSaslMechanismError: "choose another --kafka-sasl-mechanism",
     errors.InconsistentGroupProtocolError: "another program uses this --kafka-group",
     errors.InvalidSessionTimeoutError: "--kafka-session-timeout is outside the broker's limits",
@@ -42,11 +43,17 @@ class UnavailableError(Exception):
     """Kafka cannot be used just now. The daemon tries again; other commands give up."""
 
 
-FAILURES = (UnavailableError, errors.KafkaError, OSError)
+FAILURES = (UnavailableError, patches.UnansweredError, errors.KafkaError, OSError)
+
+
+def unwrapped(error: BaseException) -> BaseException:
+    """aiokafka wraps whatever ends its background tasks in a plain "Unexpected error"."""
+    return error.__cause__ if type(error) is errors.KafkaError and error.__cause__ else error
 
 
 def explain(error: BaseException) -> str:
     """The cause in words. Raises `FatalError` for a refusal, which trying again cannot mend."""
+    error = unwrapped(error)
     cause = str(error) or type(error).__name__
     if advice := _REFUSALS.get(type(error)):
         raise FatalError(f"cannot use Kafka: {cause}; {advice}") from error
@@ -77,6 +84,9 @@ class Clients:
         assert settings.kafka
         patches.apply()
         self._brokers = settings.kafka
+        self._client_id = settings.kafka_client_id
+        codec = settings.kafka_compression
+        self._compression = None if codec == "none" else codec
         self._security = _security_options(settings)
         # aiokafka logs each retry as an error, and at DEBUG each request, passwords included.
         verbose = logging.getLogger("castplan").isEnabledFor(logging.DEBUG)
@@ -104,7 +114,9 @@ class Clients:
     @asynccontextmanager
     async def producer(self, **options: Any) -> AsyncIterator[AIOKafkaProducer]:
         """Sends that were not awaited are dropped at the end: flushing them could take for ever."""
-        producer = AIOKafkaProducer(**self._options(enable_idempotence=True, **options))
+        options = {"enable_idempotence": True, "compression_type": self._compression} | options
+        producer = AIOKafkaProducer(**self._options(**options))
+        patches.never_resend_transaction_requests(producer)
         try:
             hint = "transactions need as many brokers as transaction.state.log.replication.factor"
             await self._start(producer, f"starting a producer ({hint})")
@@ -118,9 +130,9 @@ class Clients:
             producer.client.force_metadata_update()
             producer.client._md_update_fut.cancel()
 
-    def _options(self, **options: Any) -> dict[str, Any]:
-        common = {"bootstrap_servers": self._brokers, "client_id": "castplan"}
-        return common | self._security | options
+    def _options(self, client_id: str | None = None, **options: Any) -> dict[str, Any]:
+        name = patches.ClientId(client_id or self._client_id)
+        return {"bootstrap_servers": self._brokers, "client_id": name} | self._security | options
 
     async def _start(self, client: Any, step: str) -> None:
         async with deadline(CONNECT_SECONDS, f"{step}, at {self._brokers}"):
@@ -134,7 +146,7 @@ class Clients:
         """aiokafka only logs why it could not connect, so connect once more to learn it."""
         host, port, _ = collect_hosts(self._brokers)[0]
         try:
-            connection = await create_conn(host, port, **self._security)
+            connection = await create_conn(host, port, client_id=self._client_id, **self._security)
             try:
                 await connection.send(MetadataRequest([]))
             finally:
@@ -144,37 +156,6 @@ class Clients:
         except FAILURES as error:
             return explain(error)
         return None
-
-
-async def count_partitions(admin: AIOKafkaAdminClient, topics: list[str]) -> dict[str, int]:
-    """Of those topics that exist. `describe_topics` would create the others, uncompacted."""
-    reply = await _ask_any(admin, MetadataRequest(topics, allow_auto_topic_creation=False))
-    admin._client.cluster.update_metadata(reply)
-    counts = {}
-    for code, topic, _, partitions in reply.topics:
-        if not code:
-            counts[topic] = len(partitions)
-        elif code != errors.UnknownTopicOrPartitionError.errno:
-            raise errors.for_code(code)(topic)
-    return counts
-
-
-async def _ask_any(admin: AIOKafkaAdminClient, request: MetadataRequest) -> Any:
-    """The first answer of a few brokers: one that is down does not cut us off."""
-    brokers = list(admin._client.cluster.brokers())
-    asking = [
-        asyncio.create_task(admin._send_request(request, broker.nodeId))
-        for broker in random.sample(brokers, min(3, len(brokers)))
-    ]
-    try:
-        for answer in asyncio.as_completed(asking):
-            with suppress(errors.KafkaError):
-                return await answer
-        raise UnavailableError("no broker answers")
-    finally:
-        for task in asking:
-            task.cancel()
-        await asyncio.gather(*asking, return_exceptions=True)
 
 
 def generation_of(consumer: AIOKafkaConsumer) -> int:
@@ -198,13 +179,14 @@ def _security_options(settings: KafkaClientSettings) -> dict[str, Any]:
     options: dict[str, Any] = {"security_protocol": "SSL" if uses_tls else "PLAINTEXT"}
     if uses_tls:
         options["ssl_context"] = _tls_context(settings)
+    if mechanism := settings.kafka_sasl_mechanism:
+        options["security_protocol"] = "SASL_" + options["security_protocol"]
+        options["sasl_mechanism"] = mechanism
     if settings.kafka_password:
-        options |= {
-            "security_protocol": "SASL_" + options["security_protocol"],
-            "sasl_mechanism": settings.kafka_sasl_mechanism,
-            "sasl_plain_username": settings.kafka_username,
-            "sasl_plain_password": settings.kafka_password.get_secret_value(),
-        }
+        options["sasl_plain_username"] = settings.kafka_username
+        options["sasl_plain_password"] = settings.kafka_password.get_secret_value()
+    if mechanism == "OAUTHBEARER":
+        options["sasl_oauth_token_provider"] = TokenProvider(settings)
     return options
 
 

@@ -10,7 +10,7 @@ from castplan.client.kafka.connections import CONNECT_SECONDS, Clients, Unavaila
 POLL_MS = 200
 _FETCH_BYTES = 2 << 20
 _MESSAGES_PER_POLL = 256
-_PATIENCE = 1000 * CONNECT_SECONDS // POLL_MS
+_MOST_EMPTY_POLLS = 1000 * CONNECT_SECONDS // POLL_MS
 """Counted in empty polls rather than in seconds, which also pass while the process is busy."""
 
 
@@ -19,18 +19,22 @@ class Reader:
         self.positions: dict[TopicPartition, int] = {}
         """The next offset to read. Transaction markers move it too."""
         self._consumer = consumer
-        self._last_heard: dict[TopicPartition, tuple[int | None, int]] = {}
+        self._last_answers: dict[TopicPartition, tuple[int | None, int]] = {}
 
     def seek(self, positions: Mapping[TopicPartition, int]) -> None:
         self.positions = dict(positions)
-        self._last_heard = dict.fromkeys(positions, (None, 0))
+        self._last_answers = dict.fromkeys(positions, (None, 0))
         self._consumer.assign(list(positions))
         for source, offset in positions.items():
             self._consumer.seek(source, offset)
 
     async def poll(self) -> list[ConsumerRecord]:
         """The next few messages, or none after a short wait."""
-        found = await self._consumer.getmany(timeout_ms=POLL_MS, max_records=_MESSAGES_PER_POLL)
+        # From one partition only, as each may hold a compressed batch that expands to the limit.
+        found = await self._consumer.getmany(timeout_ms=POLL_MS, max_records=1)
+        for source, messages in found.items():
+            more = await self._consumer.getmany(source, max_records=_MESSAGES_PER_POLL - 1)
+            messages += more.get(source, [])
         for source in self.positions:
             self.positions[source] = await self._consumer.position(source)
         if not found:
@@ -56,17 +60,17 @@ class Reader:
                 if message.offset < offsets.stop:
                     yield message
             waited = waited + 1 if self.positions[source] == position else 0
-            if waited > _PATIENCE:
+            if waited > _MOST_EMPTY_POLLS:
                 raise UnavailableError(
                     f"an open transaction at offset {position} holds back {name_of(source)}"
                 )
 
     def _notice_silence(self) -> None:
         """A consumer whose fetches have died looks idle, but an idle one still gets answers."""
-        for source, (answered, polls) in self._last_heard.items():
+        for source, (answered, polls) in self._last_answers.items():
             latest = self._consumer.last_poll_timestamp(source)
-            self._last_heard[source] = (latest, polls + 1 if latest == answered else 0)
-            if polls >= _PATIENCE:
+            self._last_answers[source] = (latest, polls + 1 if latest == answered else 0)
+            if polls >= _MOST_EMPTY_POLLS:
                 raise UnavailableError(f"Kafka does not answer reads of {name_of(source)}")
 
 

@@ -29,3 +29,6 @@ class Layout(BaseModel):
         if self.shards > 1:
             sources.append(TopicPartition(settings.forwarded_topic, shard))
         return sources
+
+    def plan_partition(self, shard: int, settings: KafkaClientSettings) -> TopicPartition:
+        return TopicPartition(settings.assignments_topic, shard % self.assignment_partitions)

@@ -5,18 +5,14 @@ from functools import partial
 
 import structlog
 
-from castplan.client.kafka.connections import FAILURES, Clients, UnavailableError, deadline, explain
-from castplan.client.kafka.reader import open_reader
-from castplan.client.kafka.topics import Topics, open_topics
+from castplan.client.kafka.connections import FAILURES, Clients, explain
+from castplan.client.kafka.topics import open_topics
 from castplan.client.waiting import first_of
-from castplan.daemon.kafka.group import Group
-from castplan.daemon.kafka.layout import Layout
-from castplan.daemon.kafka.owner import Cluster, Owner, keep_trying
-from castplan.daemon.kafka.restore import read_layout
+from castplan.daemon.kafka.cluster import Cluster, TopicReplacedError, prepare
+from castplan.daemon.kafka.owner import Owner, keep_trying
 from castplan.daemon.kafka.settings import KafkaSettings
-from castplan.daemon.service.health import STARTING
+from castplan.daemon.service.health import STARTING, Health
 from castplan.daemon.service.service import Service
-from castplan.errors import FatalError
 
 log = structlog.get_logger()
 
@@ -32,6 +28,7 @@ class KafkaMode:
 
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings
+        self._cluster_id: str | None = None
 
     async def run(self, service: Service) -> None:
         session = partial(self._session, Clients(self._settings), service)
@@ -42,65 +39,40 @@ class KafkaMode:
     async def _session(self, clients: Clients, service: Service) -> None:
         settings = self._settings
         async with open_topics(settings, clients) as topics:
-            await topics.create(settings.topics)
-            await topics.check(settings.topics)
-            layout = await self._find_layout(clients, topics)
-            group = Group(settings, clients, topics)
-            owners = _Owners(Cluster(settings, clients, topics, group, layout), service)
+            cluster = await prepare(settings, clients, topics, self._cluster_id)
+            self._cluster_id = cluster.id
+            owners = _Owners(cluster, service)
             service.health.set_unready(_SESSION, f"joining group {settings.kafka_group}")
             try:
                 await first_of(
                     owners.run(),
-                    group.take_part(owners.assign, service.settings.stuck_after),
-                    self._probe(topics, service),
+                    cluster.group.run(owners.assign, service.health, service.settings.stuck_after),
+                    _probe(cluster, service.health),
                 )
             finally:
                 service.health.set_unready(_SESSION, "leaving Kafka")
 
-    async def _find_layout(self, clients: Clients, topics: Topics) -> Layout:
-        settings, counts = self._settings, topics.partitions
-        async with open_reader(clients) as reader:
-            stored = await read_layout(reader, topics, settings.state_topic)
-        shards = counts[settings.state_topic]
-        layout = stored or Layout(
-            shards=shards, assignment_partitions=min(shards, counts[settings.assignments_topic])
-        )
-        needed = {
-            settings.state_topic: layout.shards,
-            settings.forwarded_topic: layout.shards,
-            settings.assignments_topic: layout.assignment_partitions,
-        }
-        for topic, count in needed.items():
-            if counts[topic] < count:
-                raise FatalError(
-                    f"topic {topic} has {counts[topic]} partitions and needs {count}; add the rest"
-                )
-        if {shards, settings.kafka_partitions or shards} != {layout.shards}:
-            log.warning(
-                "the number of shards is fixed",
-                shards=layout.shards,
-                advice="to change it, dump the networks and send them to new topics",
-            )
-        return layout
 
-    async def _probe(self, topics: Topics, service: Service) -> None:
-        """Notice added partitions, and being cut off while nothing else is going on."""
-        failures = 0
-        while failures < _FAILED_PROBES:
-            try:
-                async with deadline(_PROBE_SECONDS, "listing partitions"):
-                    if missing := await topics.refresh(self._settings.topics):
-                        raise UnavailableError(f"topic {missing[0]} is gone")
-                if failures:
-                    log.info("in touch with Kafka again")
-                failures = 0
-                service.health.set_ready(_CONTACT)
-            except FAILURES as error:
-                if not failures:
-                    log.warning("cut off from Kafka", cause=explain(error))
-                failures += 1
-                service.health.set_unready(_CONTACT, f"cut off from Kafka: {explain(error)}")
-            await asyncio.sleep(_PROBE_EVERY)
+async def _probe(cluster: Cluster, health: Health) -> None:
+    """Notice changes to topics, and being cut off while nothing else is going on."""
+    failures = 0
+    while failures < _FAILED_PROBES:
+        try:
+            await cluster.refresh(_PROBE_SECONDS)
+            if failures:
+                log.info("in touch with Kafka again")
+            failures = 0
+            health.set_ready(_CONTACT)
+        except TopicReplacedError:
+            # A commit in flight would wait for the topic until its deadline, and we for it.
+            await cluster.topics.create(cluster.settings.topics)
+            raise
+        except FAILURES as error:
+            if not failures:
+                log.warning("cut off from Kafka", cause=explain(error))
+            failures += 1
+            health.set_unready(_CONTACT, f"cut off from Kafka: {explain(error)}")
+        await asyncio.sleep(_PROBE_EVERY)
 
 
 class _Owners:

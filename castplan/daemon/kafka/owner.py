@@ -7,23 +7,24 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, suppress
-from dataclasses import dataclass
 
 import structlog
 from aiokafka import TopicPartition
+from aiokafka.errors import TopicAuthorizationFailedError
 
-from castplan.client.kafka.connections import FAILURES, Clients, UnavailableError, explain
+from castplan.client.kafka.connections import FAILURES, UnavailableError, explain
 from castplan.client.kafka.reader import Reader, name_of, open_reader
-from castplan.client.kafka.topics import Topics
 from castplan.client.kafka.writer import BATCH_BYTES
 from castplan.client.waiting import first_of
-from castplan.daemon.kafka.group import Group
-from castplan.daemon.kafka.intake import Intake, KafkaBatch
-from castplan.daemon.kafka.layout import Layout
-from castplan.daemon.kafka.ledger import Ledger
+from castplan.daemon.kafka import recovery
+from castplan.daemon.kafka.batching import Batcher, KafkaBatch
+from castplan.daemon.kafka.cluster import Cluster
+from castplan.daemon.kafka.identity import Identity, PlanTopic, check_cluster
 from castplan.daemon.kafka.positions import opening_batch
-from castplan.daemon.kafka.restore import read_ledger
-from castplan.daemon.kafka.settings import KafkaSettings
+from castplan.daemon.kafka.purging import keep_purging
+from castplan.daemon.kafka.restore import read_state_log
+from castplan.daemon.kafka.slow_batches import logging_if_slow
+from castplan.daemon.kafka.state_log import StateLog
 from castplan.daemon.kafka.store import KafkaStore
 from castplan.daemon.kafka.transactions import open_writer
 from castplan.daemon.service.health import Health
@@ -57,17 +58,6 @@ async def keep_trying(attempt: Callable[[], Awaitable[None]], health: Health, wh
         pause = min(2 * pause, _LONGEST_PAUSE)
 
 
-@dataclass(frozen=True)
-class Cluster:
-    """What the owners in one daemon share."""
-
-    settings: KafkaSettings
-    clients: Clients
-    topics: Topics
-    group: Group
-    layout: Layout
-
-
 class Owner:
     def __init__(self, number: int, cluster: Cluster, service: Service) -> None:
         self.name = f"shard {number}"
@@ -75,6 +65,8 @@ class Owner:
         self._cluster = cluster
         self._service = service
         self._state = TopicPartition(cluster.settings.state_topic, number)
+        self._forwarded = TopicPartition(cluster.settings.forwarded_topic, number)
+        self._plan = cluster.layout.plan_partition(number, cluster.settings)
 
     async def run(self) -> None:
         await keep_trying(self._serve, self._service.health, self.name)
@@ -83,6 +75,7 @@ class Owner:
         cluster, number, service = self._cluster, self._number, self._service
         settings, topics, started = cluster.settings, cluster.topics, time.monotonic()
         async with AsyncExitStack() as stack:
+            await cluster.refresh()
             limits = await topics.check(settings.topics)
             reader = await stack.enter_async_context(open_reader(cluster.clients))
             # 1. Starting a writer fences the last one, so only the rightful owner may do it.
@@ -95,17 +88,25 @@ class Owner:
             await self._confirm()
             # 3. Restore.
             try:
-                ledger, opening = await self._read(reader)
+                # Nobody else writes the state, so no open transaction holds back its end.
+                extents = await topics.extents([self._state, self._plan])
+                state_log, opening = await self._read_state(reader, extents[self._state])
+                published = await self._read_plan(extents[self._plan], state_log)
             except FatalError:
                 # After a pause, a new owner's writes can look like damage.
                 await self._confirm()
                 raise
-            store = KafkaStore(settings, number, writer, ledger, limits, topics.partitions)
-            shard = await service.open_shard(self.name, store, ledger.state)
+            writer.ends = {target: extent.stop for target, extent in extents.items()}
+            state_log.identity = self._identity(state_log.identity, extents[self._plan])
+            store = KafkaStore(settings, number, writer, state_log, limits, topics.partitions)
+            shard = await service.open_shard(self.name, store, state_log.state)
             stack.push_async_callback(service.drop_shard, shard)
             stack.callback(service.health.set_unready, self.name, f"restoring {self.name}")
-            # 4. A first commit records where reading starts, and proves that we can write.
+            # 4. A first commit records where reading starts, publishes what the assignments topic
+            #    lacks, and proves that we can write.
             with suppress(ShardLostError):
+                if published is not None:
+                    await recovery.correct(shard, store, published, bool(state_log.torn))
                 await shard.submit(opening)
                 seconds = round(time.monotonic() - started, 3)
                 log.info(
@@ -114,12 +115,13 @@ class Owner:
                 service.health.set_ready(self.name)
                 # 5. Serve.
                 reader.seek(opening.positions)
-                forwarded = settings.forwarded_topic
-                intake = Intake(reader, number, cluster.layout.shards, forwarded, limits[forwarded])
+                shards, forward_bytes = cluster.layout.shards, limits[settings.forwarded_topic]
+                batcher = Batcher(reader, number, shards, settings, forward_bytes)
                 await first_of(
-                    intake.fill(),
-                    _commit_batches(intake, shard),
+                    batcher.fill(),
+                    self._commit_batches(batcher, shard),
                     self._watch_sources(reader, store),
+                    keep_purging(topics, self._forwarded, store.committed),
                     shard.lost.wait(),
                 )
             if shard.failure:
@@ -129,17 +131,55 @@ class Owner:
         if not await self._cluster.group.owns(self._number):
             raise UnavailableError("the group has not given this daemon the shard")
 
-    async def _read(self, reader: Reader) -> tuple[Ledger, KafkaBatch]:
-        topics, layout = self._cluster.topics, self._cluster.layout
-        # Nobody else writes this partition, so no open transaction is left to hold back its end.
-        extent = (await topics.extents([self._state]))[self._state]
-        stored = await read_ledger(reader, self._state, extent)
+    async def _read_state(self, reader: Reader, extent: range) -> tuple[StateLog, KafkaBatch]:
+        cluster = self._cluster
+        settings, topics, layout = cluster.settings, cluster.topics, cluster.layout
+        stored = await read_state_log(reader, self._state, extent, cluster.id)
+        if stored:
+            check_cluster(stored.identity.cluster_id, cluster.id)
         if stored and stored.layout != layout:
             raise FatalError(
                 f"{name_of(self._state)} was written for {stored.layout}, others for {layout}"
             )
-        opening = await opening_batch(self._cluster.settings, topics, self._sources(), stored)
-        return stored or Ledger(layout, extent.stop), opening
+        if stored and stored.torn:
+            forwarded = settings.forwarded_topic
+            await recovery.refuse_to_forward_twice(reader, topics, forwarded, stored.positions)
+            log.warning("torn transaction; going back to the last whole commit", shard=self._number)
+        opening = await opening_batch(settings, topics, self._sources(), stored)
+        return stored or StateLog(layout, extent.stop), opening
+
+    async def _read_plan(self, extent: range, state_log: StateLog) -> recovery.Tables | None:
+        """What the assignments topic holds, unless that is known to be the stored plan."""
+        is_same_topic = state_log.identity.plan_topic == self._plan_topic(extent) and extent
+        if not state_log.torn and (is_same_topic or not state_log.state):
+            return None
+        shard, shards = self._number, self._cluster.layout.shards
+        try:
+            async with open_reader(self._cluster.clients) as reader:
+                return await recovery.read_published(reader, self._plan, extent, shard, shards)
+        except TopicAuthorizationFailedError:
+            if state_log.torn:
+                raise
+            # Unseen, a new topic is taken to be empty, and that of format 1 to be right.
+            return {} if state_log.identity.plan_topic else None
+
+    def _plan_topic(self, extent: range) -> PlanTopic:
+        name = self._plan.topic
+        return PlanTopic(name=name, id=self._cluster.topic_ids[name], first_offset=extent.start)
+
+    def _identity(self, stored: Identity, plan_extent: range) -> Identity:
+        ids = {topic: self._cluster.topic_ids[topic] for topic, _ in self._sources()}
+        return Identity(
+            cluster_id=self._cluster.id,
+            source_ids=stored.source_ids | ids,
+            plan_topic=self._plan_topic(plan_extent),
+        )
+
+    async def _commit_batches(self, batcher: Batcher, shard: Shard) -> None:
+        while True:
+            batch = await batcher.take()
+            with logging_if_slow(batch, self._number, self._service.settings.stuck_after):
+                await shard.submit(batch)
 
     async def _watch_sources(self, reader: Reader, store: KafkaStore) -> None:
         """Report lag, until an events topic has a new partition for this shard."""
@@ -158,8 +198,3 @@ class Owner:
     def _sources(self) -> list[TopicPartition]:
         cluster = self._cluster
         return cluster.layout.sources(self._number, cluster.settings, cluster.topics.partitions)
-
-
-async def _commit_batches(intake: Intake, shard: Shard) -> None:
-    while True:
-        await shard.submit(await intake.take())

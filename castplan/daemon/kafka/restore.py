@@ -2,42 +2,62 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from aiokafka import TopicPartition
 
 from castplan.client.kafka.reader import Reader, name_of
 from castplan.client.kafka.topics import Topics
-from castplan.daemon.kafka.layout import Layout
-from castplan.daemon.kafka.ledger import Head, Ledger, Scan
+from castplan.daemon.kafka.identity import differ
+from castplan.daemon.kafka.state_log import COMMIT_KEY, CommitRecord, Scan, StateLog
 from castplan.errors import FatalError
 from castplan.handlers.errors import StoredStateError
 
 
-async def read_head(reader: Reader, source: TopicPartition, extent: range) -> Head | None:
+class LastCommit(NamedTuple):
+    record: CommitRecord
+    offset: int
+
+
+async def read_last_commit(
+    reader: Reader, source: TopicPartition, extent: range
+) -> LastCommit | None:
     """Looks back from the end in widening steps, past markers and aborted transactions."""
-    unread, width = extent, 8
-    while unread:
-        last = None
-        async for message in reader.read(source, unread[-width:]):
-            last = message
-        if last is not None:
-            with _refusing(source):
-                return Head.decode(last.key, last.value)
-        unread, width = unread[:-width], 4 * width
+    unread, width, is_empty = extent, 8, True
+    with _refusing(source):
+        while unread:
+            last = None
+            async for message in reader.read(source, unread[-width:]):
+                is_empty = False
+                if message.key == COMMIT_KEY:
+                    last = message
+            if last is not None:
+                return LastCommit(CommitRecord.decode(last.value), last.offset)
+            unread, width = unread[:-width], 4 * width
+        if not is_empty:
+            raise StoredStateError("it is damaged or was not written by castplan")
     return None
 
 
-async def read_ledger(reader: Reader, source: TopicPartition, extent: range) -> Ledger | None:
-    """None if nothing has been committed. `extent` must not end inside a transaction."""
-    head = await read_head(reader, source, extent)
-    if head is None:
+async def read_state_log(
+    reader: Reader, source: TopicPartition, extent: range, cluster_id: str | None
+) -> StateLog | None:
+    """As of the last whole commit, if any. `extent` must not end inside a transaction."""
+    last = await read_last_commit(reader, source, extent)
+    if last is None:
         return None
-    ledger, scan = Ledger(head.layout, extent.stop), Scan()
+    commit, scan = last.record, Scan()
+    is_copy = differ(commit.identity.cluster_id, cluster_id)
+    start = extent.start if is_copy else max(commit.start, extent.start)
+    state_log = StateLog(commit.layout, extent.stop)
     with _refusing(source):
-        async for message in reader.read(source, range(max(head.start, extent.start), extent.stop)):
-            scan.add(message.offset, message.key, message.value)
-        ledger.load(head, scan)
-    return ledger
+        async for message in reader.read(source, range(start, extent.stop)):
+            if message.offset <= last.offset:
+                scan.add(message.offset, message.key, message.value)
+            else:
+                scan.add_torn(message.offset, message.key)
+        state_log.load(commit, scan)
+    return state_log
 
 
 async def committed_extents(
@@ -51,10 +71,11 @@ async def committed_extents(
     }
 
 
-async def read_layout(reader: Reader, topics: Topics, state_topic: str) -> Layout | None:
+async def read_any_commit(reader: Reader, topics: Topics, state_topic: str) -> CommitRecord | None:
+    """For what all shards have in common."""
     for source, extent in (await committed_extents(reader, topics, state_topic)).items():
-        if head := await read_head(reader, source, extent):
-            return head.layout
+        if last := await read_last_commit(reader, source, extent):
+            return last.record
     return None
 
 

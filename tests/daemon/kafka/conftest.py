@@ -1,18 +1,18 @@
 """One broker for all Kafka tests, with a listener for each way of connecting."""
 
-import shutil
 import signal
 import subprocess
 from pathlib import Path
+from shutil import which
 from typing import NamedTuple
 
 import pytest
 
-from deploy.kafka.broker import Broker, free_port, missing_programs
-from tests.daemon.kafka.deployment import PASSWORD, USER, Deployment
+from deploy.kafka.broker import Broker, fetch_jars, free_port, missing_programs
+from tests.daemon.kafka.deployment import LIMITED_USER, PASSWORD, USER, Deployment
 from tests.daemon.kafka.proxy import Proxy
 
-IMPATIENT = {
+SHORT_INTERVALS = {
     "group.min.session.timeout.ms": "1000",
     "log.cleaner.backoff.ms": "200",
     "log.initial.task.delay.ms": "100",
@@ -41,13 +41,19 @@ def make_certificates(folder):
 
 def security_properties(certificates):
     module = "org.apache.kafka.common.security"
+    users = f'user_{USER}="{PASSWORD}" user_{LIMITED_USER}="{PASSWORD}"'
+    unsigned = 'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="kafka"'
     logins = {
-        "plain": f'{module}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";',
+        "oauthbearer": f"{module}.oauthbearer.OAuthBearerLoginModule required {unsigned};",
+        "plain": f"{module}.plain.PlainLoginModule required {users};",
         "scram-sha-256": f"{module}.scram.ScramLoginModule required;",
         "scram-sha-512": f"{module}.scram.ScramLoginModule required;",
     }
     return {
         "sasl.enabled.mechanisms": ",".join(logins).upper(),
+        "connections.max.reauth.ms": "3600000",
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": f"User:ANONYMOUS;User:CN=client;User:{USER}",
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": certificates / "broker.pem",
         "ssl.truststore.type": "PEM",
@@ -60,10 +66,17 @@ def security_properties(certificates):
     }
 
 
+def policy_properties(folder):
+    source = Path(__file__).with_name("ManagedPolicy.java")
+    compiler = ["javac", "-proc:none", "-J-XX:TieredStopAtLevel=1", "-cp", fetch_jars() / "*"]
+    subprocess.run([*compiler, "-d", folder, source], check=True)
+    return {f"{kind}.policy.class.name": source.stem for kind in ("create.topic", "alter.config")}
+
+
 @pytest.fixture(scope="session")
 def cluster(tmp_path_factory):
-    if missing := missing_programs() + ([] if shutil.which("openssl") else ["openssl"]):
-        pytest.skip(f"a real broker needs Java 17, Maven and OpenSSL; not found: {missing}")
+    if missing := missing_programs() + [name for name in ("javac", "openssl") if not which(name)]:
+        pytest.skip(f"a real broker needs a JDK 17, Maven and OpenSSL; not found: {missing}")
     folder = tmp_path_factory.mktemp("kafka")
     make_certificates(folder)
     ports = {name: free_port() for name in ("SSL", "SASL_SSL", "SASL_PLAINTEXT", "RELAYED")}
@@ -72,7 +85,8 @@ def cluster(tmp_path_factory):
             folder,
             listeners=ports,
             advertised={"RELAYED": proxy.server_address[1]},
-            properties=IMPATIENT | security_properties(folder),
+            properties=SHORT_INTERVALS | security_properties(folder) | policy_properties(folder),
+            plugins=folder,
             format_options=[
                 f"--add-scram=SCRAM-SHA-{bits}=[name={USER},password={PASSWORD}]"
                 for bits in (256, 512)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import signal
 import sys
 import threading
 import uuid
@@ -14,8 +15,11 @@ import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.record.memory_records import MemoryRecords
 
 from castplan.client.kafka.connections import Clients
+from castplan.client.kafka.metadata import describe
 from castplan.client.kafka.settings import KafkaClientSettings
 from tests.daemon.processes import DaemonProcess, run_castplan, wait_until
 from tests.driving import random_events
@@ -23,6 +27,8 @@ from tests.model import check_stream
 
 ON_THE_BROKER = [pytest.mark.kafka, pytest.mark.xdist_group("kafka")]
 USER, PASSWORD = "planner", "correct-horse-battery"
+LIMITED_USER = "limited"
+"""Has only the rights that a test grants."""
 KINDS = ("events", "assignments", "rejected", "state", "forwarded")
 COMPACT = {"cleanup.policy": "compact"}
 
@@ -37,10 +43,10 @@ def event_stream(networks, count=3000):
 
 
 class Deployment:
-    def __init__(self, address, folder):
+    def __init__(self, address, folder, prefix="test"):
         self.address = address
         self.folder = folder
-        self.name = f"test-{uuid.uuid4().hex[:8]}"
+        self.name = f"{prefix}-{uuid.uuid4().hex[:8]}"
         self.env = {f"CASTPLAN_{kind.upper()}_TOPIC": self.topic(kind) for kind in KINDS} | {
             "CASTPLAN_KAFKA": address,
             "CASTPLAN_KAFKA_GROUP": self.name,
@@ -104,6 +110,19 @@ class Deployment:
         topic = NewTopic(self.topic(kind), partitions, 1, topic_configs=settings)
         assert self.call(self.admin.create_topics([topic])).topic_errors[0][1] == 0
         wait_until(lambda: self.partitions(kind) == partitions)
+
+    def delete(self, kind):
+        """Also forgets what was read from the topic."""
+        old = self._id(kind)
+        self.call(self.admin.delete_topics([self.topic(kind)]))
+        wait_until(lambda: self._id(kind) != old)
+        self._read = defaultdict(list, {k: v for k, v in self._read.items() if k[0] != kind})
+        self._positions = {k: v for k, v in self._positions.items() if k[0][0] != self.topic(kind)}
+        self.producer = self.client(AIOKafkaProducer, enable_idempotence=True)
+
+    def _id(self, kind):
+        found = self.call(describe(self.admin, [self.topic(kind)])).topics
+        return found[self.topic(kind)].id if found else None
 
     def add_partitions(self, kind, total):
         self.call(self.admin.create_partitions({self.topic(kind): NewPartitions(total)}))
@@ -175,6 +194,12 @@ class Deployment:
         self.call(self._catch_up(kind, self.partitions(kind), isolation))
         return list(self._read[kind, isolation])
 
+    def batches(self, kind):
+        """The first raw batches of partition 0, since a consumer shows no markers and no codec."""
+        request = FetchRequest(0, 1, 1 << 20, 0, [(self.topic(kind), [(0, 0, 1 << 20)])])
+        reply = self.call(self.producer.client.send(1, request))
+        return list(iter(MemoryRecords(reply.topics[0][1][0][-1]).next_batch, None))
+
     def records(self):
         return [
             {"key": message.key.decode(), "value": message.value and json.loads(message.value)}
@@ -234,6 +259,23 @@ class Deployment:
                     found = await consumer.getmany(source, timeout_ms=20)
                     self._read[kind, isolation] += found.get(source, [])
                 self._positions[source, isolation] = position
+
+
+def patched_daemon(code):
+    """The program of a daemon that runs `code` first."""
+    return sys.executable, "-c", f"{code}\nfrom castplan.daemon.cli import main\nmain()", "run"
+
+
+PURGING_OFTEN = patched_daemon("import castplan.daemon.kafka.purging as p; p.PURGE_SECONDS = 0.2")
+
+
+@contextmanager
+def paused(daemon):
+    daemon.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        daemon.process.send_signal(signal.SIGCONT)
 
 
 def network_of(event):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.record.default_records import DefaultRecordBatch
 
 from tests.daemon.kafka.deployment import KINDS, ON_THE_BROKER, event_stream, headers_of
 from tests.daemon.kafka.programs import EXAMPLES, follow_with_the_example, kcat
@@ -190,3 +191,28 @@ def test_the_example_producer_and_consumer(kafka):
     events = [json.loads(message.value) for message in kafka.read("events")]
     assert len(events) == 4
     check_table(events, follow_with_the_example(kafka, "prices", len(events)))
+
+
+def test_envelopes_and_headers_survive_forwarding_and_output_is_compressed(kafka):
+    kafka.create("events", 2)
+    kafka.start("--kafka-compression", "zstd").wait_ready()
+    attributes = {"specversion": "1.0", "id": "1", "source": "/crm", "type": "user_added"}
+    binary = [(f"ce_{name}", value.encode()) for name, value in attributes.items()]
+    for network in ("north", "south"):
+        structured, plain, framed = ({"network": network, "user": name} for name in "abc")
+        kafka.produce([json.dumps(attributes | {"data": structured}).encode()], partition=0)
+        kafka.produce([json.dumps(plain).encode()], partition=0, headers=binary)
+        kafka.produce([b"\0\0\0\0\7" + as_lines([event("user_added", **framed)])], partition=0)
+        kafka.sent += [event("user_added", **fields) for fields in (structured, plain, framed)]
+    kafka.verify()
+    assert list(kafka.read("forwarded")[1].headers[:4]) == binary
+
+    theirs = [("trace", b"\xff"), ("trace", None)]
+    unknown_node = as_lines([event("node_moved", network="south", node="n", x=0, y=0)])
+    kafka.produce([unknown_node], partition=0, headers=[*theirs, ("castplan.error", b"earlier")])
+    (report,) = wait_until(lambda: kafka.read("rejected"))
+    assert list(report.headers[:2]) == theirs
+    assert [name for name, _ in report.headers[2:]] == [
+        f"castplan.{name}" for name in ("error", "topic", "partition", "offset")
+    ]
+    assert kafka.batches("assignments")[0].compression_type == DefaultRecordBatch.CODEC_ZSTD

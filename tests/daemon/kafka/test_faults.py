@@ -2,7 +2,6 @@
 
 import random
 import signal
-import time
 
 import pytest
 
@@ -11,6 +10,7 @@ from tests.daemon.kafka.deployment import (
     ON_THE_BROKER,
     event_stream,
     headers_of,
+    paused,
     reason_for_stopping,
 )
 from tests.daemon.kafka.proxy import END_TRANSACTION, FETCH, PRODUCE
@@ -28,15 +28,16 @@ def wait_until_unready(daemon, reason):
     wait_until(says_so, what=f"/readyz to say {reason!r}")
 
 
-def test_kill_9_at_random_moments(kafka):
+def test_kill_9_at_random_moments(kafka, proxy):
     rng = random.Random(1)
     kafka.create("events", 2)
     kafka.stream = event_stream(["north", "south", "east"])
-    daemon = kafka.start("--recompute-every", 100)
+    daemon = kafka.start("--kafka", proxy.address, "--recompute-every", 100)
     with kafka.feeding(partition=0):
         for _ in range(4):
             daemon.wait_for_log(rng.choice(["shards assigned", "shard restored", "shard restored"]))
-            time.sleep(rng.uniform(0, 0.8))
+            moment = proxy.requests.total() + rng.randrange(80)
+            wait_until(lambda moment=moment: proxy.requests.total() >= moment)
             daemon.kill()
             daemon.start()
     kafka.verify()
@@ -111,11 +112,10 @@ def test_one_failed_send_aborts_the_whole_transaction(kafka):
     kafka.settle()
     # The daemon learns of the new limit only when the broker refuses this rejected event.
     kafka.configure("rejected", {"max.message.bytes": "20000"})
-    daemon.process.send_signal(signal.SIGSTOP)
-    kafka.feed(50)
-    kafka.produce([b"x" * 50_000])
-    kafka.feed(50)
-    daemon.process.send_signal(signal.SIGCONT)
+    with paused(daemon):
+        kafka.feed(50)
+        kafka.produce([b"x" * 50_000])
+        kafka.feed(50)
     kafka.verify()
     assert "MessageSizeTooLarge" in daemon.logs("commit failed")[0]["cause"]
     assert len(kafka.read("rejected")) == 1

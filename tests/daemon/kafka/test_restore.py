@@ -2,10 +2,9 @@
 
 import json
 import random
+from collections import Counter
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.protocol.fetch import FetchRequest
-from aiokafka.record.memory_records import MemoryRecords
 
 from tests.daemon.kafka.deployment import COMPACT, ON_THE_BROKER, event_stream
 from tests.daemon.kafka.programs import follow_with_the_example
@@ -23,13 +22,7 @@ EAGER_CLEANING = COMPACT | {
 
 
 def has_empty_marker(kafka, kind):
-    """Read the raw batches, since a consumer shows no markers."""
-    request = FetchRequest(0, 1, 1 << 20, 0, [(kafka.topic(kind), [(0, 0, 1 << 20)])])
-    reply = kafka.call(kafka.producer.client.send(1, request))
-    batches = MemoryRecords(reply.topics[0][1][0][-1])
-    return any(
-        batch.is_control_batch and not list(batch) for batch in iter(batches.next_batch, None)
-    )
+    return any(batch.is_control_batch and not list(batch) for batch in kafka.batches(kind))
 
 
 def test_restore_after_real_compaction(kafka):
@@ -139,3 +132,25 @@ def test_newer_or_damaged_state_is_refused_and_left_untouched(kafka):
     kafka.start()
     kafka.feed(100)
     kafka.verify()
+
+
+def test_dump_saves_what_is_whole_and_names_the_rest(kafka):
+    daemon = kafka.start().wait_ready()
+    for user in ("first", "second", "third"):
+        kafka.send(event("user_added", network=name, user=user) for name in ("a", "b", "c", "d"))
+        kafka.settle()
+    assert daemon.stop() == 0
+    latest = {message.key: message.value for message in kafka.read("state")}
+    kafka.produce([latest[b"b/2"][:-1]], "state", key=b"b/2")
+    kafka.produce([None], "state", key=b"c/1")
+    kafka.produce([b".damaged"], "state", key=b"d/0")
+    kafka.produce([b"of another program"], "state", key=b"foreign")
+    kafka.produce([latest[b"head"]], "state", key=b"head")
+
+    dumping = kafka.command("dump")
+    assert dumping.returncode == 3
+    events = map(json.loads, dumping.stdout.splitlines())
+    saved = Counter(event["network"] for event in events if event["type"] == "user_added")
+    assert saved == {"a": 3, "b": 2, "c": 1}
+    for words in "not written by castplan", "as of revision 2", "'c'", "nothing of it was saved":
+        assert words in dumping.stderr.decode()

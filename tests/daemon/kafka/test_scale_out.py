@@ -2,7 +2,6 @@
 
 import json
 import signal
-import sys
 
 from aiokafka import AIOKafkaProducer
 
@@ -183,30 +182,3 @@ def test_added_partitions_change_no_owner(kafka):
     kafka.verify()
     assert {message.partition for message in kafka.read("events")} > {0, 1}
     assert {message.partition for message in kafka.read("assignments")} == {0, 1}
-
-
-SLOW_DAEMON = """
-import os, time
-from castplan.daemon.cli import main
-from castplan.handlers.engine import Engine
-
-def apply(engine, event, apply=Engine.apply):
-    time.sleep({"slow": 4, "stuck": float(os.environ["STUCK"])}.get(event.get("user"), 0))
-    apply(engine, event)
-
-Engine.apply = apply
-main()
-"""
-
-
-def test_a_slow_event_costs_no_shard_and_a_stuck_daemon_gives_up_its_own(kafka):
-    program = (sys.executable, "-c", SLOW_DAEMON, "run")
-    owner = kafka.start("--stuck-after", 7, env={"STUCK": "1000"}, program=program).wait_ready()
-    standby = kafka.start(env={"STUCK": "0"}, program=program).wait_ready()
-    kafka.send([event("user_added", user="slow")])
-    kafka.settle()
-    assert (shards_of(owner), standby.logs("shard restored")) == ([0], [])
-    kafka.send([event("user_added", user="stuck")])
-    kafka.feed(100)
-    kafka.verify()
-    assert shards_of(standby) == [0]

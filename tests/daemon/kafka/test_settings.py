@@ -28,6 +28,13 @@ def test_lists_and_case_are_read_as_people_write_them():
         ({"events_topic": "one two"}, "topic 'one two'"),
         ({"events_topic": "castplan.state"}, "a name of its own"),
         ({"kafka_password": "hidden"}, "SASL needs"),
+        ({"kafka_sasl_mechanism": "oauthbearer"}, "OAUTHBEARER needs either"),
+        ({"kafka_oauth_client_secret": "hidden"}, "need --kafka-sasl-mechanism OAUTHBEARER"),
+        ({"kafka_oauth_url": "https://user:hidden@localhost/token"}, "no user name or password"),
+        ({"kafka_oauth_extensions": "pool"}, "NAME=VALUE"),
+        ({"kafka_skip_offsets": "17"}, "TOPIC:PARTITION:OFFSET"),
+        ({"kafka_skip_offsets": "castplan.events:0:9-3"}, "TOPIC:PARTITION:OFFSET"),
+        ({"kafka_skip_offsets": "castplan.event:0:9"}, "not an events topic"),
         ({"kafka_key_password": "hidden"}, "needs --kafka-cert-file"),
     ],
 )

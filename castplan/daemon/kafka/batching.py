@@ -12,7 +12,9 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from castplan.client.kafka.partitioning import partition_of
 from castplan.client.kafka.reader import Reader
+from castplan.client.kafka.record_batches import UnreadableBatch
 from castplan.client.kafka.writer import Message
+from castplan.daemon.kafka.settings import KafkaSettings
 from castplan.daemon.service.batch import Batch
 from castplan.handlers.errors import RejectedError
 from castplan.handlers.events import Entry, network_of
@@ -37,7 +39,8 @@ class Origin(NamedTuple):
             topic, *numbers = (dict(message.headers).get(_ORIGIN_HEADER) or b"").split(b" ")
             if len(numbers) == 3 and all(number.lstrip(b"-").isdigit() for number in numbers):
                 return cls(topic.decode(errors="replace"), *map(int, numbers))
-        return cls(message.topic, message.partition, message.offset, message.timestamp)
+        offset = message.first_offset if isinstance(message, UnreadableBatch) else message.offset
+        return cls(message.topic, message.partition, offset, message.timestamp)
 
     def as_header(self) -> tuple[str, bytes]:
         return _ORIGIN_HEADER, " ".join(map(str, self)).encode()
@@ -64,14 +67,15 @@ class KafkaBatch(Batch):
         self.messages.append(message)
 
 
-class Intake:
+class Batcher:
     def __init__(
-        self, reader: Reader, shard: int, shards: int, forwarded_topic: str, forward_bytes: int
+        self, reader: Reader, shard: int, shards: int, settings: KafkaSettings, forward_bytes: int
     ) -> None:
         self._reader = reader
         self._shard = shard
         self._shards = shards
-        self._forwarded_topic = forwarded_topic
+        self._forwarded_topic = settings.forwarded_topic
+        self._skipped = settings.skipped
         self._forward_bytes = forward_bytes
         self._filled = asyncio.Event()
         self._taken = asyncio.Event()
@@ -110,19 +114,32 @@ class Intake:
             written = Origin.of(messages[0], self._forwarded_topic).timestamp / 1000
             batch.arrived = written if 0 < written < time.time() else time.time()
         self._count += len(messages)
-        self._bytes += sum([message.serialized_value_size for message in messages])
         for message in messages:
+            value, headers = message.value, message.headers
+            self._bytes += message.serialized_key_size + message.serialized_value_size
             try:
-                value, headers = message.value, message.headers
+                if self._skipped or value is None:
+                    self._refuse_unread(message)
+                if headers:
+                    self._bytes += Message(None, None, headers).size
                 event = parse_message(value, headers) if headers else parse_event(value)
             except RejectedError as error:
                 batch.refuse(message, str(error))
                 continue
             if shards == 1 or (owner := partition_of(network_of(event), shards)) == shard:
-                batch.entries.append(Entry(message.offset, message.value, event, None))
+                batch.entries.append(Entry(message.offset, value or b"", event, None))
                 batch.messages.append(message)
             else:
                 self._forward(message, owner)
+
+    def _refuse_unread(self, message: ConsumerRecord) -> None:
+        origin = Origin.of(message, self._forwarded_topic)
+        if isinstance(message, UnreadableBatch):
+            raise RejectedError(
+                f"offsets {origin.offset} to {message.offset} were not read: {message.cause}"
+            )
+        if any(skipped.holds(*origin[:3]) for skipped in self._skipped):
+            raise RejectedError("skipped by the operator, with --kafka-skip-offsets")
 
     def _forward(self, message: ConsumerRecord, owner: int) -> None:
         origin = Origin.of(message, self._forwarded_topic)
