@@ -6,6 +6,7 @@ import random
 from castplan.handlers.engine import Engine, Revision
 from castplan.handlers.offline import recompute
 from castplan.handlers.parser import check_event
+from castplan.handlers.tasks import run_task
 from tests.model import check_stream
 
 
@@ -45,6 +46,24 @@ class Driver:
         steps = list(recompute(self.engine, network, seconds))
         self._publish([step for step in steps if isinstance(step, Revision)])
         return {step.layer: step for step in steps if not isinstance(step, Revision)}
+
+    def finish_rollout(self):
+        """Returns how many revisions that took."""
+        steps = 0
+        while self.engine.rolling_out:
+            self.send()
+            steps += 1
+            assert steps < 10_000, "the rollout does not end"
+        return steps
+
+    def plan(self):
+        return {kind: self.table(kind) for kind in ("group", "user", "hop", "relay")}
+
+    def measure(self, layer, events_meanwhile=(), seconds=0.1):
+        """Recompute one layer, and publish nothing yet."""
+        job = self.engine.begin_recomputation("default", layer, seconds)
+        self.send(*events_meanwhile)
+        return self.engine.finish_recomputation(job, run_task(job.task))
 
     def restart(self):
         self.engine = Engine(durable=True)

@@ -20,4 +20,6 @@ class Copy:
     def engine(self) -> Engine:
         engine = Engine(self.settings)
         engine.restore(self.name, [self.checkpoint])
+        # A question is about the plan as it is, not as a rollout under way will leave it.
+        engine.stop_moving(self.name, "this is a copy")
         return engine

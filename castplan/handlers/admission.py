@@ -5,6 +5,7 @@ from typing import Any
 
 from castplan.handlers import events, limits
 from castplan.handlers.apply import position_after, sources_in
+from castplan.handlers.control import check_plan_saved
 from castplan.handlers.errors import RejectedError
 from castplan.live.network import Network
 from castplan.state.records import listed_size
@@ -95,9 +96,15 @@ def _group_configured(network: Network, event: events.GroupConfigured) -> None:
 def _network_configured(network: Network, event: events.NetworkConfigured) -> None:
     if event.get("max_groups", 0) > limits.GROUPS:
         raise _refuse("max_groups", limits.GROUPS, "groups")
-    reach = event.get("radio_range")
-    if reach is not None and network.topology.radio_links_exceed(reach, limits.LINKS):
-        raise _refuse("radio_range", limits.LINKS, "links")
+    reach, topology = event.get("radio_range"), network.topology
+    most = min(limits.LINKS, topology.link_count + max(limits.NEW_RADIO_LINKS, topology.link_count))
+    if reach is not None and topology.radio_links_exceed(reach, most):
+        if most == limits.LINKS:
+            raise _refuse("radio_range", most, "links")
+        raise RejectedError(
+            f"radio_range: {reach:g} would take the network from {topology.link_count:,} links to"
+            f" more than {most:,}. Check its unit; if it is right, raise the range in steps"
+        )
 
 
 CHECKS: dict[str, Callable[[Network, Any], None]] = {
@@ -109,4 +116,5 @@ CHECKS: dict[str, Callable[[Network, Any], None]] = {
     "link_added": _link_added,
     "group_configured": _group_configured,
     "network_configured": _network_configured,
+    "plan_saved": check_plan_saved,
 }

@@ -147,10 +147,6 @@ def network_configured(network: Network, event: events.NetworkConfigured) -> Non
     network.configure(changes)
 
 
-def recompute_requested(network: Network, _event: events.RecomputeRequested) -> None:
-    network.recompute_requested = True
-
-
 HANDLERS: dict[str, Callable[[Network, Any], None]] = {
     handler.__name__: handler
     for handler in (
@@ -167,7 +163,6 @@ HANDLERS: dict[str, Callable[[Network, Any], None]] = {
         link_removed,
         group_configured,
         network_configured,
-        recompute_requested,
     )
 }
 

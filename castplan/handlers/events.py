@@ -23,6 +23,7 @@ from castplan.handlers.fields import (
     NetworkName,
     OneOf,
     Pool,
+    Reason,
     Weight,
 )
 from castplan.live.choices import CHOICES
@@ -198,6 +199,45 @@ class RecomputeRequested(_Addressed):
     type: Literal["recompute_requested"]
 
 
+class _Explained(_Addressed, total=False):
+    reason: Reason
+
+
+class ProposalApproved(_Explained):
+    """Adopt a waiting proposal, brought up to date."""
+
+    type: Literal["proposal_approved"]
+    proposal: Count
+
+
+class ProposalRejected(_Explained):
+    """Discard a waiting proposal."""
+
+    type: Literal["proposal_rejected"]
+    proposal: Count
+
+
+class PlanSaved(_Explained):
+    """Keep the plan as it is now under a name, in place of any other of that name."""
+
+    type: Literal["plan_saved"]
+    name: Id
+
+
+class PlanRestored(_Explained):
+    """Return to a saved plan, brought up to date."""
+
+    type: Literal["plan_restored"]
+    name: Id
+
+
+class PlanDeleted(_Explained):
+    """Forget a saved plan."""
+
+    type: Literal["plan_deleted"]
+    name: Id
+
+
 class NetworkRemoved(_Addressed):
     """Delete all of a network's state and records."""
 
@@ -219,6 +259,11 @@ Event = (
     | GroupConfigured
     | NetworkConfigured
     | RecomputeRequested
+    | ProposalApproved
+    | ProposalRejected
+    | PlanSaved
+    | PlanRestored
+    | PlanDeleted
     | NetworkRemoved
 )
 

@@ -96,6 +96,7 @@ NetworkName = Annotated[
 ]
 GroupName = Annotated[Id, AfterValidator(_group)]
 GroupNames = Annotated[list[GroupName], Field(max_length=limits.GROUPS, fail_fast=True)]
+Reason = Annotated[str, Field(max_length=limits.REASON_LENGTH)]
 Coordinate = Annotated[float, BeforeValidator(_number)]
 Amount = Annotated[float, Field(ge=0), BeforeValidator(_number)]
 Weight = Annotated[Annotated[float, Field(ge=0)] | Literal["auto"], BeforeValidator(_weight)]

@@ -5,6 +5,7 @@ MIB = 1 << 20
 EVENT_BYTES = 8 * MIB
 LIST_LENGTH = 250_000
 ID_LENGTH = 256
+REASON_LENGTH = 1000
 LARGEST_NUMBER = 1e18
 
 NETWORKS = 10_000
@@ -15,6 +16,10 @@ NODES = 250_000
 LINKS = 5_000_000
 PINNED_ADDRESSES = 100_000
 GROUPS = 100_000
+SAVED_PLANS = 32
+"""Those that the operator names."""
+NEW_RADIO_LINKS = 250_000
+"""A change of `radio_range` may add this many links, or as many as there are if that is more."""
 
 RECORD_BYTES = 32 * MIB
 ID_BYTES = 15 * MIB

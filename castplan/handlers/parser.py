@@ -12,12 +12,16 @@ from pydantic import TypeAdapter, ValidationError
 from castplan.handlers import envelopes, limits
 from castplan.handlers.errors import MalformedError, RejectedError
 from castplan.handlers.events import EVENT_TYPES, Event, LinkTo
+from castplan.handlers.ignored_fields import with_ignored_fields
 from castplan.handlers.spelling import fold, near_miss, quoted, suggestion
 
 _BYTE_ORDER_MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", b"{\0", b"\0")
 
 _DEEPEST = 200
 """jiter's limit on nesting."""
+
+_LONGEST_NAME = 80
+"""Of a field or type. What follows cannot make it a known one."""
 
 _CAUSES = {
     "missing": "is required",
@@ -103,12 +107,14 @@ def check_event(fields: object) -> Event:
     try:
         event = _validator(kind)(fields, strict=True)
     except ValidationError as error:
-        _refuse_misspelt_fields(kind, fields)
+        _unknown_fields(kind, fields)
         raise RejectedError(_explain(error.errors()[0])) from None
     if len(event) != len(fields) or "links" in event:
-        _refuse_misspelt_fields(kind, fields)
+        unknown = _unknown_fields(kind, fields)
         if "network" not in event:
             envelopes.refuse_wrapped_network(fields)
+        if unknown:
+            return with_ignored_fields(event, unknown)
     return event
 
 
@@ -133,20 +139,25 @@ def _resolve_type(fields: dict[str, object]) -> str:
     kind = fields["type"]
     if not isinstance(kind, str):
         raise RejectedError(f"type: must be text, got {quoted(kind)}")
-    if known := envelopes.TYPE_BY_FOLD.get(fold(kind[:80])):
+    if known := envelopes.TYPE_BY_FOLD.get(fold(kind[:_LONGEST_NAME])):
         return known
     raise RejectedError(f"type: unknown event type {quoted(kind)}{suggestion(kind, EVENT_TYPES)}")
 
 
-def _refuse_misspelt_fields(kind: str, fields: dict[str, Any]) -> None:
+def _unknown_fields(kind: str, fields: dict[str, Any]) -> list[str]:
+    """Their names. One that is a near miss of a known field is refused."""
+    unknown = []
     objects = [("", EVENT_TYPES[kind], fields)]
     if kind == "node_joined" and isinstance(links := fields.get("links"), list):
         objects += [(f"links[{i}].", LinkTo, o) for i, o in enumerate(links) if isinstance(o, dict)]
     for path, model, given in objects:
         for name in given:
-            if name not in model.__annotations__ and (meant := _meant(name[:80], model)):
-                written = quoted(name).strip('"')
-                raise RejectedError(f"{path}{written}: unknown field; did you mean '{meant}'?")
+            if name not in model.__annotations__:
+                unknown.append(str(name)[:_LONGEST_NAME])
+                if meant := _meant(unknown[-1], model):
+                    written = quoted(name).strip('"')
+                    raise RejectedError(f"{path}{written}: unknown field; did you mean '{meant}'?")
+    return unknown
 
 
 @lru_cache(maxsize=1024)

@@ -3,11 +3,12 @@
 An entry is `castplan`, a 2-byte format version and a CRC-32 of the rest, all big-endian, and then
 JSON. The JSON holds events and records, whose meaning the contract fixes, so a later release reads
 it without knowing this one's algorithms: the events rebuild the inputs and the records the plan.
+Version 2 adds `control`, the changes to the tables of `ControlState`.
 """
 
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import orjson
@@ -21,12 +22,15 @@ from castplan.live.restoring import load_plan
 from castplan.state.records import Record
 from castplan.state.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _MAGIC = b"castplan"
 _HEADER = struct.Struct(">8sHI")
 _MOST_ENTRIES = 2000
+_GROWTH = 4
 _SMALL_BYTES = 64 * 1024
+"""A checkpoint is due after `_MOST_ENTRIES` entries, or once they take `_GROWTH` times the room
+of the last one and at least `_SMALL_BYTES`."""
 
 
 class StateEntry(NamedTuple):
@@ -36,33 +40,66 @@ class StateEntry(NamedTuple):
 
 
 class Journal:
+    """Stores nothing: the journal of an engine that is not durable."""
+
+    def add(self, event: Event) -> None:
+        pass
+
+    def is_behind(self, network: Network, requested: bool) -> bool:
+        """Whether there is something to store even though the plan is as it was."""
+        return False
+
+    def close(self, network: Network, records: list[Record], requested: bool) -> StateEntry | None:
+        """`requested` is whether the network has an open `recompute_requested`."""
+        network.control.take_changes()
+        return None
+
+
+class DurableJournal(Journal):
     """Decides when a checkpoint is due, so that restoring follows the size of the state."""
 
-    def __init__(self, checkpoint_bytes: int = 0, entries: int = 0, entry_bytes: int = 0) -> None:
-        self.events: list[Event] = []
-        self.request_stored = False
-        self._checkpoint_bytes = checkpoint_bytes
-        self._entries, self._entry_bytes = entries, entry_bytes
+    def __init__(self, sizes: Sequence[int] = (0,), requested: bool = False) -> None:
+        """`sizes` are those of the stored checkpoint and of the entries after it."""
+        self.requested = requested
+        self._events: list[Event] = []
+        self._checkpoint_bytes = sizes[0]
+        self._entries, self._entry_bytes = len(sizes) - 1, sum(sizes[1:])
 
-    def close(self, network: Network, records: list[Record]) -> StateEntry:
-        events, self.events = self.events, []
-        self.request_stored = network.recompute_requested
-        room = max(_SMALL_BYTES, 4 * self._checkpoint_bytes) - self._entry_bytes
+    def add(self, event: Event) -> None:
+        self._events.append(event)
+
+    def is_behind(self, network: Network, requested: bool) -> bool:
+        return requested != self.requested or network.control.has_changed
+
+    def close(self, network: Network, records: list[Record], requested: bool) -> StateEntry:
+        events, self._events, self.requested = self._events, [], requested
+        control = network.control.take_changes()
+        room = max(_SMALL_BYTES, _GROWTH * self._checkpoint_bytes) - self._entry_bytes
         if self._checkpoint_bytes and self._entries < _MOST_ENTRIES and room > 0:
-            data = _encode(network, False, events, records)
+            data = _encode(network, requested, _Content(False, events, records, control))
             self._entries += 1
             self._entry_bytes += len(data)
             return StateEntry(data, replaces=False)
-        data = checkpoint(network)
+        data = checkpoint(network, requested)
         self._checkpoint_bytes, self._entries, self._entry_bytes = len(data), 0, 0
         return StateEntry(data, replaces=True)
 
 
-def checkpoint(network: Network) -> bytes:
-    return _encode(network, True, list(dump_events(network)), network.table.values.items())
+class _Content(NamedTuple):
+    is_checkpoint: bool
+    events: list[Event]
+    records: Iterable[Record]
+    control: dict[str, dict[str, Any]]
 
 
-def restore(name: str, defaults: Settings, entries: Iterable[bytes]) -> tuple[Network, Journal]:
+def checkpoint(network: Network, requested: bool) -> bytes:
+    events, records = list(dump_events(network)), network.table.values.items()
+    return _encode(network, requested, _Content(True, events, records, network.control.all()))
+
+
+def restore(
+    name: str, defaults: Settings, entries: Iterable[bytes]
+) -> tuple[Network, DurableJournal]:
     network: Network | None = None
     records: dict[str, Any] = {}
     sizes: list[int] = []
@@ -76,10 +113,12 @@ def restore(name: str, defaults: Settings, entries: Iterable[bytes]) -> tuple[Ne
             elif network is None or entry["revision"] != network.revision + 1:
                 raise StoredStateError(f"the entry before revision {entry['revision']} is missing")
             for event in entry["events"]:
-                HANDLERS[event["type"]](network, event)
+                # Version 1 also stored requests, of which the entry itself tells.
+                if event["type"] != "recompute_requested":
+                    HANDLERS[event["type"]](network, event)
+            network.control.load(entry.get("control", {}))
             records.update(entry["records"])
             network.revision, network.event_count = entry["revision"], entry["event_count"]
-            network.recompute_requested = entry["recompute_requested"]
             sizes.append(len(data))
         if network is None:
             raise StoredStateError("it has no checkpoint")
@@ -90,22 +129,21 @@ def restore(name: str, defaults: Settings, entries: Iterable[bytes]) -> tuple[Ne
         raise StoredStateError(
             f"the stored state of network {name} is damaged: its parts do not fit ({error!r})"
         ) from error
-    journal = Journal(sizes[0], len(sizes) - 1, sum(sizes[1:]))
-    journal.request_stored = network.recompute_requested
-    return network, journal
+    return network, DurableJournal(sizes, entry["recompute_requested"])
 
 
-def _encode(network: Network, whole: bool, events: list[Event], records: Iterable[Record]) -> bytes:
+def _encode(network: Network, requested: bool, content: _Content) -> bytes:
     fragment = orjson.Fragment
     body = orjson.dumps(
         {
             "network": network.name,
-            "checkpoint": whole,
+            "checkpoint": content.is_checkpoint,
             "revision": network.revision,
             "event_count": network.event_count,
-            "recompute_requested": network.recompute_requested,
-            "events": events,
-            "records": {key: value and fragment(value) for key, value in records},
+            "recompute_requested": requested,
+            "events": content.events,
+            "records": {key: value and fragment(value) for key, value in content.records},
+            "control": content.control,
         }
     )
     return _HEADER.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(body)) + body

@@ -55,6 +55,10 @@ Search = Callable[[str, Any, "Budget", "Generator"], Result]
 """Runs the named method on a problem. It is a plain function, so another process can call it."""
 
 
+Outline = dict[str, Any]
+"""A layer's plan by names, as JSON data. Outlines are stored, so their form must stay readable."""
+
+
 class InvalidResultError(Exception):
     """A solver's result does not answer its problem. The live plan is as it was."""
 
@@ -95,3 +99,10 @@ class Layer(Protocol):
     def is_rolling_out(self) -> bool: ...
 
     def snapshot(self) -> Recomputation: ...
+
+    def outline(self) -> Outline: ...
+
+    def try_outline(self, outline: Outline) -> tuple[Candidate, Trial]:
+        """Bring an outline from any time up to date, and put it in place."""
+
+    def stop_rollout(self) -> None: ...

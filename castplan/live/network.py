@@ -1,23 +1,32 @@
 """One planning problem: its inputs, the three layers of its plan, and what has been published."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from castplan.live.address_book import AddressBook
 from castplan.live.backbone.layer import BackboneLayer
 from castplan.live.backbone.planner import BackbonePlanner
 from castplan.live.channels.layer import ChannelLayer
 from castplan.live.channels.planner import ChannelPlanner
-from castplan.live.layer import Layer
+from castplan.live.control.damping import Damping
+from castplan.live.control.log import Log
+from castplan.live.control.proposals import Proposals
+from castplan.live.control.rollouts import Rollouts
+from castplan.live.control.saved_plans import PlanCopy
+from castplan.live.layer import LAYERS, Layer
 from castplan.live.moves import MoveBudget
 from castplan.live.publisher import Moves, PlanChanges, Publisher
 from castplan.live.subscriptions import Subscriptions
 from castplan.live.trees.layer import TreeLayer
 from castplan.live.trees.planner import TreePlanner
+from castplan.state.control import ControlState
 from castplan.state.records import SUMMARY, Record, RecordTable
 from castplan.state.settings import Settings
-from castplan.state.summary import Summary
-from castplan.state.topology import Node, Topology
+from castplan.state.summary import ChannelLimits, Summary
+from castplan.state.topology import Node, Topology, TopologyChanges
+
+_COSTS = ("channel_cost", "tree_cost", "backbone_size")
 
 
 class Network:
@@ -27,7 +36,6 @@ class Network:
         self.configured: dict[str, Any] = {}
         """The settings that events gave, as opposed to defaults."""
         self.revision = self.event_count = 0
-        self.recompute_requested = False
         self.topology = Topology()
         self.channels = ChannelPlanner(settings, self.topology)
         self.trees = TreePlanner(settings, self.topology)
@@ -41,12 +49,29 @@ class Network:
         self.addresses = AddressBook(settings.address_pool)
         self.table = RecordTable(name)
         self.publisher = Publisher(self.table, self.topology, self.addresses)
+        self.control = control = ControlState(LAYERS)
+        self.log = Log(control)
+        self.proposals = Proposals(control, self.layers, self.log)
+        self.rollouts = Rollouts(control, self.layers, self.log, self.copy_plan)
+        self.damping = Damping(control.flaps, self.topology)
         self.topology.set_radio_range(settings.radio_range)
         self.channels.configure(settings)
 
     @property
     def rolling_out(self) -> bool:
-        return any(layer.is_rolling_out for layer in self.layers.values())
+        """Whether another revision would change the plan even without events."""
+        has_steps = self.control.targets or self.backbone.has_put_off_work
+        return bool(has_steps) and not self.settings.frozen
+
+    @property
+    def seconds(self) -> float:
+        """The time that damping goes by. Without a clock, each revision counts as a second."""
+        return self.revision if self.control.now is None else self.control.now
+
+    def copy_plan(self) -> PlanCopy:
+        summary: Mapping[str, Any] = self.summary()
+        costs = {cost: summary[cost] for cost in _COSTS}
+        return PlanCopy(self.layers, costs, self.revision)
 
     def configure(self, changes: dict[str, Any]) -> None:
         self.configured.update(changes)
@@ -63,18 +88,48 @@ class Network:
 
     def close_revision(self, events: int = 0) -> tuple[list[Record], Summary, Moves]:
         """Settle every layer. Returns the records, the summary that ends them, and the moves."""
-        changes = self.topology.take_changes()
-        self.backbone.settle(changes)
-        relay_changes = self.backbone.relays.take_changes()
-        budget = MoveBudget.of(self.settings)
-        self.channels.settle(events, budget)
-        self.subscriptions.pass_on()
-        self.trees.settle(changes, relay_changes, budget)
-        moves = self.publish(relay_changes)
+        for layer in () if self.settings.approval else list(self.control.proposals):
+            self.proposals.drop(layer, "approval was turned off")
+        self._settle(events)
+        self._start_rollouts()
+        moves = self.publish(self.backbone.relays.take_changes())
         self.revision += 1
+        self.log.revision = self.revision + 1
         summary = self.summary()
         self.table.put(SUMMARY, summary)
         return self.table.take_changes(), summary, moves
+
+    def _settle(self, events: int) -> None:
+        changes = self.topology.take_changes()
+        if self.settings.damping:
+            changes.steadied.extend(self.damping.follow(changes, self.seconds))
+        elif self.control.flaps:
+            changes.steadied.extend(self.damping.forget())
+        budget, moving = MoveBudget.of(self.settings), self.rollouts.next_layer
+        is_under_way = moving is not None and self.layers[moving].is_rolling_out
+        budgets = {
+            name: budget if not moving or (name == moving and is_under_way) else MoveBudget(0)
+            for name in LAYERS
+        }
+        self.backbone.settle(changes, budgets["backbone"])
+        self.channels.settle(events, budgets["channels"])
+        self._settle_trees(changes, budgets["trees"])
+        if moving and is_under_way and not self.layers[moving].is_rolling_out:
+            self.rollouts.finish(moving)
+
+    def _settle_trees(self, changes: TopologyChanges, budget: MoveBudget) -> None:
+        self.subscriptions.pass_on()
+        self.trees.settle(changes, self.backbone.relays.net_changes(), budget)
+
+    def _start_rollouts(self) -> None:
+        in_steps = self.settings.max_moves is not None
+        while not self.settings.frozen and (name := self.rollouts.next_layer):
+            if self.layers[name].is_rolling_out:
+                return
+            self.rollouts.start(name, in_steps)
+            if name != "trees":
+                budget = MoveBudget(0) if in_steps or self.control.targets else MoveBudget()
+                self._settle_trees(TopologyChanges([], [], False), budget)
 
     def publish(self, relay_changes: list[Node]) -> Moves:
         """Put what the layers have changed into the table."""
@@ -96,7 +151,9 @@ class Network:
             "revision": self.revision,
             "events": self.event_count,
             "channel_cost": plan.cost,
-            "tree_cost": trees.score.cost,
+            "tree_cost": trees.cost,
+            "link_traffic": trees.link_traffic,
+            "tree_objective": trees.score.cost,
             "backbone_size": len(self.backbone.relays.nodes),
             "overloaded_links": len(trees.context.loads.overloaded),
             "channel_bound": channels.bound,
@@ -107,9 +164,7 @@ class Network:
             "unreachable": self.publisher.unreachable,
             "late": trees.totals.late,
             "broken_limits": {
-                "max_groups_per_user": len(plan.crowded),
-                "max_group_rate": len(plan.heavy),
-                "pins": len(channels.misplaced),
+                **cast(ChannelLimits, channels.broken_limits),
                 "relay_never": len(self.backbone.forbidden),
             },
             "groups": len(plan.groups),
@@ -117,4 +172,10 @@ class Network:
             "flows": channels.flow_count,
             "nodes": len(self.topology.nodes),
             "links": self.topology.link_count,
+            "waiting_preferences": channels.waiting_preferences,
+            "absent_users": self.topology.absent_users,
+            "damped_links": len(self.topology.damped),
+            "proposals": self.proposals.waiting(),
+            "frozen": self.settings.frozen,
+            "rolling_out": bool(self.control.targets),
         }

@@ -19,6 +19,8 @@ def load_plan(network: Network, records: Values) -> None:
         _, kind, name = key.split("/", 2)
         by_kind[kind][name] = value
     changes = network.topology.take_changes()
+    network.damping.resume()
+    network.log.revision = network.revision + 1
     network.trees.follow(changes)
     for name in by_kind["relay"]:
         network.backbone.relays.add(network.topology.nodes[name])

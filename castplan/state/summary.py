@@ -3,13 +3,28 @@
 from typing_extensions import TypedDict
 
 
-class BrokenLimits(TypedDict):
-    """How many users, groups, flows and nodes break each limit, because delivery comes first."""
-
+class ChannelLimits(TypedDict):
     max_groups_per_user: int
     max_group_rate: int
+    max_rate: int
     pins: int
+
+
+class BrokenLimits(ChannelLimits):
+    """How many users, groups, flows and nodes break each limit, because delivery comes first."""
+
     relay_never: int
+
+
+class WaitingProposal(TypedDict):
+    """A recomputed plan that waits for approval, as last measured. `since` is Unix time."""
+
+    proposal: int
+    layer: str
+    since: float | None
+    live_cost: float
+    new_cost: float
+    moves: int
 
 
 class Summary(TypedDict):
@@ -19,6 +34,9 @@ class Summary(TypedDict):
     events: int
     channel_cost: float
     tree_cost: float
+    link_traffic: float
+    tree_objective: float
+    """What `tree_bound` bounds: the cost, or under `link_weight` setup costs plus link traffic."""
     backbone_size: int
     overloaded_links: int
     channel_bound: float
@@ -34,3 +52,9 @@ class Summary(TypedDict):
     flows: int
     nodes: int
     links: int
+    waiting_preferences: int
+    absent_users: int
+    damped_links: int
+    proposals: list[WaitingProposal]
+    frozen: bool
+    rolling_out: bool

@@ -32,8 +32,9 @@ class Node:
 
     name: str
     present: bool = False
-    references: int = 0
-    """How many users and sources name it."""
+    users: int = 0
+    sources: int = 0
+    """How many users, and how many flows' sources, name it."""
     position: Point | None = None
     policy: str = "auto"
     links: dict[Node, Link] = field(default_factory=dict)
@@ -60,6 +61,9 @@ class TopologyChanges:
     links: list[tuple[Node, Node, Link | None, Link | None]]
     """The ends, the link before and the link now."""
     components_changed: bool
+    failed_links: list[Ends] = field(default_factory=list)
+    failed_nodes: list[Node] = field(default_factory=list)
+    """These two also hold what has come back since."""
     steadied: list[Ends] = field(default_factory=list)
     """The links that are no longer damped."""
 
@@ -72,6 +76,8 @@ class Topology:
         self.components: Components[Node] = Components(attrgetter("links"))
         self.link_count = 0
         self.id_bytes = 0
+        self.absent_users = 0
+        """How many users name a node that is not there."""
         self.version = 0
         """Rises whenever a node, a position or a link changes."""
         self.damped: dict[Ends, None] = {}
@@ -79,6 +85,8 @@ class Topology:
         self._radio: SpatialIndex[Node] | None = None
         self._changed_nodes: dict[Node, None] = {}
         self._links_before: dict[Ends, Link | None] = {}
+        self._failed_links: dict[Ends, None] = {}
+        self._failed_nodes: dict[Node, None] = {}
         self._perhaps_unused: dict[Node, None] = {}
         self._components_seen = 0
 
@@ -87,26 +95,35 @@ class Topology:
             yield from ((a, b, link) for b, link in a.links.items() if a.name < b.name)
 
     def move_reference(self, old: Node | None, name: str | None) -> Node | None:
-        """Move a user or a source from `old` to the node of that name, there or not."""
+        """Move a user from `old` to the node of that name, there or not."""
         if old is not None:
-            old.references -= 1
+            old.users -= 1
             if not old.present:
+                self.absent_users -= 1
                 self._perhaps_unused[old] = None
         if name is None:
             return None
         node = self._named(name)
-        node.references += 1
+        node.users += 1
+        self.absent_users += not node.present
         return node
 
     def move_references(self, old: Sequence[Node], names: Sequence[str]) -> tuple[Node, ...]:
+        """The same for a flow's sources."""
         for node in old:
-            self.move_reference(node, None)
-        return tuple(filter(None, [self.move_reference(None, name) for name in names]))
+            node.sources -= 1
+            if not node.present:
+                self._perhaps_unused[node] = None
+        nodes = tuple(map(self._named, names))
+        for node in nodes:
+            node.sources += 1
+        return nodes
 
     def join(self, name: str) -> Node:
         node = self._named(name)
         if not node.present:
             node.present = True
+            self.absent_users -= node.users
             self.nodes[name] = node
             self.components.add(node)
             self._changed_nodes[node] = None
@@ -125,7 +142,8 @@ class Topology:
         node.declared.clear()
         node.present, node.position, node.policy = False, None, "auto"
         del self.nodes[node.name]
-        self._changed_nodes[node] = self._perhaps_unused[node] = None
+        self._changed_nodes[node] = self._failed_nodes[node] = self._perhaps_unused[node] = None
+        self.absent_users += node.users
 
     def set_policy(self, node: Node, policy: str) -> None:
         node.policy = policy
@@ -180,12 +198,19 @@ class Topology:
             if before != (now := a.links.get(b))
         ]
         regrouped = self._components_seen != self.components.version
-        changes = TopologyChanges(list(self._changed_nodes), links, regrouped)
+        changes = TopologyChanges(
+            list(self._changed_nodes),
+            links,
+            regrouped,
+            list(self._failed_links),
+            list(self._failed_nodes),
+        )
+        self._failed_links, self._failed_nodes = {}, {}
         self.version += bool(changes.nodes or links)
         self._changed_nodes, self._links_before = {}, {}
         self._components_seen = self.components.version
         for node in self._perhaps_unused:
-            if not node.present and not node.references:
+            if not node.present and not node.users and not node.sources:
                 del self.known[node.name]
                 self.id_bytes -= listed_size(node.name)
         self._perhaps_unused = {}
@@ -216,9 +241,10 @@ class Topology:
 
     def _store_link(self, a: Node, b: Node, link: Link | None) -> None:
         before = a.links.get(b)
-        self._links_before.setdefault(ends(a, b), before)
+        self._links_before.setdefault(key := ends(a, b), before)
         self.link_count += (link is not None) - (before is not None)
         if link:
             a.links[b] = b.links[a] = link
         else:
             del a.links[b], b.links[a]
+            self._failed_links[key] = None

@@ -3,41 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.workloads import RECOMPUTE, Size, feed, radio
+from benchmarks.workloads import RECOMPUTE, feed, radio
 from castplan.handlers.tasks import Result, run_task
 from castplan.live.choices import CHOICES
 from castplan.live.layer import LAYERS
 from tests.driving import Driver, event, random_events, wired
-
-SMALL = Size(nodes=40, flows=60, users=120, groups=6)
-COST = {"backbone": "backbone_size", "channels": "channel_cost", "trees": "tree_cost"}
-
-
-def drifted(**settings):
-    """A plan with much to gain in every layer: it was made by the poorest methods."""
-    driver = Driver(*feed(1, SMALL, churn=0), channel_method="hash", tree_method="shortest-path")
-    driver.send(*(event("node_joined", node=f"n{n}", relay="always") for n in range(SMALL.nodes)))
-    driver.recompute()
-    network = driver.engine.networks["default"]
-    for node in network.topology.nodes.values():
-        node.policy = "auto"
-    driver.events = [e | {"relay": "auto"} if "relay" in e else e for e in driver.events]
-    network.configure({"channel_method": "castplan", "tree_method": "castplan"})
-    driver.send(event("network_configured", **settings))
-    return driver
-
-
-def measure(driver, layer, events_meanwhile=()):
-    job = driver.engine.begin_recomputation("default", layer, 0.1)
-    driver.send(*events_meanwhile)
-    return driver.engine.finish_recomputation(job, run_task(job.task))
+from tests.handlers.drifting import COST, SMALL, drifted
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_drift_is_measured_before_adoption_and_then_removed(layer):
     driver = drifted()
     live = driver.summary[COST[layer]]
-    measurement = measure(driver, layer)
+    measurement = driver.measure(layer)
     driver.send()
     assert (measurement.outcome, measurement.live_cost) == ("adopted", live)
     assert measurement.bound <= driver.summary[COST[layer]] == measurement.recomputed_cost
@@ -49,7 +27,7 @@ def test_drift_is_measured_before_adoption_and_then_removed(layer):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_gain_below_min_gain_is_measured_but_moves_nobody(layer):
     driver = drifted(min_gain=0.95)
-    measurement = measure(driver, layer)
+    measurement = driver.measure(layer)
     assert measurement.outcome == "kept"
     assert measurement.drift > 0.05
     assert {record["key"] for record in driver.send()} <= {"default/summary/plan"}
@@ -60,7 +38,7 @@ def test_a_gain_below_min_gain_is_measured_but_moves_nobody(layer):
 def test_a_result_is_brought_up_to_the_events_since_its_snapshot(layer):
     events = list(feed(1, SMALL, churn=150))
     driver = drifted()
-    measurement = measure(driver, layer, events[events.index(RECOMPUTE) + 1 :])
+    measurement = driver.measure(layer, events[events.index(RECOMPUTE) + 1 :])
     driver.send()
     assert (measurement.outcome, measurement.events) == ("adopted", len(driver.events))
     assert driver.summary[COST[layer]] == measurement.recomputed_cost
@@ -74,7 +52,7 @@ def test_a_result_is_brought_up_to_the_events_since_its_snapshot(layer):
 def test_a_large_gain_is_rolled_out_in_valid_steps_within_the_budget(layer, overlap):
     most = 12
     driver = drifted(max_moves=most, overlap=overlap)
-    measurement = measure(driver, layer)
+    measurement = driver.measure(layer)
     first, costs = len(driver.revisions), [measurement.live_cost]
     while driver.engine.rolling_out:
         links = hop_links(driver)
@@ -126,7 +104,7 @@ def test_groups_are_relabelled_so_that_the_same_plan_moves_nobody():
     "meanwhile", [event("network_configured", max_groups=2), event("network_removed")]
 )
 def test_a_result_for_other_settings_or_a_removed_network_is_stale(meanwhile):
-    assert measure(drifted(), "channels", [meanwhile]).outcome == "stale"
+    assert drifted().measure("channels", [meanwhile]).outcome == "stale"
 
 
 @pytest.mark.parametrize(

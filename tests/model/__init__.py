@@ -30,7 +30,7 @@ def check_plan(inputs, plan):
     assert {name: reported[name] for name in expected} == close_to(expected)
     assert summary["channel_floor"] <= summary["channel_bound"] * (1 + 1e-9)
     assert summary["channel_bound"] <= summary["channel_cost"]
-    assert summary["tree_bound"] <= summary["tree_cost"]
+    assert summary["tree_bound"] <= summary["tree_objective"]
     assert summary["backbone_bound"] <= summary["backbone_size"]
 
 

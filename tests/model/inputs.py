@@ -36,6 +36,7 @@ class Inputs:
         self.flows, self.users, self.nodes, self.links, self.addresses = {}, {}, {}, {}, {}
         self.preferences = set()
         self.count = 0
+        self.was_braked = False
         for event in events:
             self.apply(event)
 
@@ -96,9 +97,13 @@ class Inputs:
 
     def network_configured(self, event):
         self.settings |= event
+        self.was_braked |= any(event.get(brake) for brake in ("frozen", "max_moves", "damping"))
 
     def recompute_requested(self, event):
         pass
+
+    proposal_approved = proposal_rejected = recompute_requested
+    plan_saved = plan_restored = plan_deleted = recompute_requested
 
     def wanted(self):
         return {(user, flow) for user, flow in self.preferences if flow in self.flows}

@@ -39,6 +39,13 @@ _SUMMARY_FIELDS = {
     "unreachable_nodes": "unreachable",
     "late_nodes": "late",
     "overloaded_links": "overloaded_links",
+    "link_traffic": "link_traffic",
+    "link_weight": "link_weight",
+    "waiting_preferences": "waiting_preferences",
+    "absent_users": "absent_users",
+    "damped_links": "damped_links",
+    "frozen": "frozen",
+    "rolling_out": "rolling_out",
 }
 
 # Name: labels after `network`, and help.
@@ -56,6 +63,15 @@ _NETWORK_METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "unreachable_nodes": ((), "Subscriber nodes that a source cannot reach, over all groups."),
     "late_nodes": ((), "Subscriber nodes beyond max_delay, over all groups."),
     "overloaded_links": ((), "Links that carry more than their capacity."),
+    "link_traffic": ((), "Rate times link cost, over all links that packets cross."),
+    "link_weight": ((), "What a unit of link traffic is worth in channel cost."),
+    "waiting_preferences": ((), "Preferences for flows that do not exist."),
+    "absent_users": ((), "Users at nodes that are not there."),
+    "damped_links": ((), "Links that came back and have not yet proved steady."),
+    "frozen": ((), "1 while the plan makes no optional change."),
+    "rolling_out": ((), "1 while an adopted, approved or saved plan has steps left."),
+    "flow_moves_total": ((), "Times that a flow went to another address."),
+    "proposal_waiting_seconds": (("layer",), "How long a proposal has waited for the operator."),
     "broken_limits": (("limit",), "Places where the plan breaks an operator's limit."),
     "objects": (("kind",), "Size of the network and its plan."),
 }
@@ -65,12 +81,18 @@ _NETWORK_METRICS: dict[str, tuple[tuple[str, ...], str]] = {
 class _Figures:
     summary: Summary
     moves: Counter[str] = field(default_factory=Counter)
+    flow_moves: int = 0
     outcomes: Counter[tuple[str, str]] = field(default_factory=Counter)
     measured: dict[str, tuple[Measurement, float]] = field(default_factory=dict)
 
     def samples(self) -> Iterator[tuple[str, tuple[str, ...], float | None]]:
+        # A summary that an earlier release stored lacks the newer fields.
         for name, key in _SUMMARY_FIELDS.items():
-            yield name, (), self.summary[key]
+            yield name, (), self.summary.get(key)
+        yield "flow_moves_total", (), self.flow_moves
+        for proposal in self.summary.get("proposals", ()):
+            waited = time.time() - (proposal["since"] or time.time())
+            yield "proposal_waiting_seconds", (proposal["layer"],), max(0.0, waited)
         for kind in _OBJECTS:
             yield "objects", (kind,), self.summary[kind]
         for limit, count in self.summary["broken_limits"].items():
@@ -139,6 +161,7 @@ class Metrics(Observer, Collector):
                 figures = self._networks[revision.network]
                 figures.summary = revision.summary
                 figures.moves.update(revision.moves)
+                figures.flow_moves += revision.flows_moved
         if batch.entries:
             self._publish.observe(max(0.0, time.time() - batch.arrived))
             self._accepted.update([entry.event["type"] for entry in batch.entries if entry.event])
@@ -151,7 +174,7 @@ class Metrics(Observer, Collector):
     def on_measurement(self, measurement: Measurement, seconds: float) -> None:
         network, layer = measurement.network, measurement.layer
         self.count_recomputation(network, layer, measurement.outcome, seconds)
-        if network in self._networks and measurement.outcome in ("adopted", "kept"):
+        if network in self._networks and measurement.is_measured:
             self._networks[network].measured[layer] = (measurement, time.time())
 
     def on_lag(self, topic: str, partition: int, lag: int | None) -> None:

@@ -18,8 +18,8 @@ log = structlog.get_logger()
 
 Result = TypeVar("Result")
 
-# The first start compiles the kernels, at low priority.
 START_SECONDS = 1800
+"""For a start, and for compiling kernels. Both happen at low priority."""
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
@@ -36,12 +36,19 @@ async def _log_lines(stream: asyncio.StreamReader) -> None:
             log.info("worker says", text=text)
 
 
+async def _read_frame(stream: asyncio.StreamReader) -> tuple[str, Any]:
+    header = await stream.readexactly(worker.FRAME_HEADER.size)
+    payload = await stream.readexactly(*worker.FRAME_HEADER.unpack(header))
+    return cast(tuple[str, Any], pickle.loads(payload))
+
+
 class Worker:
     def __init__(self, niceness: int) -> None:
         self._niceness = niceness
         self._starting = asyncio.Lock()
         self._process: Process | None = None
         self._relay: asyncio.Task[None] | None = None
+        self._compilers = 0
 
     async def ensure_running(self) -> None:
         async with self._starting:
@@ -50,6 +57,7 @@ class Worker:
 
     async def _start(self) -> None:
         await self.kill()
+        self._compilers = 0
         try:
             self._process = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-P", "-m", worker.__name__),
@@ -93,11 +101,13 @@ class Worker:
         assert process.stdin
         assert process.stdout
         try:
-            async with asyncio.timeout(seconds):
+            async with asyncio.timeout(seconds + START_SECONDS * self._compilers) as limit:
                 process.stdin.write(request)
                 await process.stdin.drain()
-                header = await process.stdout.readexactly(worker.FRAME_HEADER.size)
-                payload = await process.stdout.readexactly(*worker.FRAME_HEADER.unpack(header))
+                while (answer := await _read_frame(process.stdout))[0] == worker.COMPILERS:
+                    self._compilers += answer[1]
+                    now = asyncio.get_running_loop().time()
+                    limit.reschedule(now + seconds + START_SECONDS * self._compilers)
         except BaseException as error:
             await self.kill()
             if isinstance(error, TimeoutError):
@@ -106,7 +116,6 @@ class Worker:
                 cause = f"the worker ended with status {process.returncode}"
                 raise NoResultError("failed", cause) from None
             raise
-        answer: tuple[str, Any] = pickle.loads(payload)
         return answer
 
 

@@ -10,6 +10,7 @@ import time
 from collections.abc import Coroutine, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
 from operator import methodcaller
 
@@ -32,7 +33,20 @@ log = structlog.get_logger()
 
 TICK_SECONDS = 0.1
 LONGEST_BACKOFF_SECONDS = 600
-ROLLOUT_PATIENCE_SECONDS = 30
+LONGEST_ROLLOUT_WAIT_SECONDS = 30
+
+
+class _End(Enum):
+    """How the recomputation of one layer ended."""
+
+    MEASURED = auto()
+    """Or it had nothing to compute."""
+    SKIPPED = auto()
+    """A rollout is under way, so the network stays due."""
+    UNANSWERED = auto()
+    """Refused, invalid or stale. Only a change of the network can help."""
+    FAILED = auto()
+    """It is worth another try."""
 
 
 @dataclass
@@ -42,7 +56,7 @@ class _Backlog:
     events: int = 0
     since: float | None = None
     unmeasured_since: float | None = None
-    """Like `since`, but it moves only when a recomputation has succeeded."""
+    """Like `since`, but it moves only when every layer has been measured."""
     failures: int = 0
     retry_at: float | None = None
     is_running: bool = False
@@ -109,13 +123,14 @@ class Scheduler(Observer, Collector):
     def _start_what_is_due(self) -> None:
         now = time.monotonic()
         for shard in self._service.shards:
-            if shard.rolling_out:
+            if shard.is_due:
                 self._next_step(shard)
+            requested = set(shard.requested())
             for network in shard.summaries:
                 backlog = self._backlogs.get(network)
                 if backlog is None or backlog.is_running:
                     continue
-                if network in shard.requested or self._is_due(backlog, now):
+                if network in requested or self._is_due(backlog, now):
                     backlog.is_running = True
                     self._spawn(self._recompute(shard, network, backlog))
 
@@ -128,7 +143,7 @@ class Scheduler(Observer, Collector):
         return 0 < interval <= now - backlog.since or 0 < every <= backlog.events
 
     async def _start_first_worker(self) -> None:
-        """Kernels compile now, and not when the first recomputation is due."""
+        """Its imports take a second, which the first recomputation then need not wait for."""
         try:
             await self._pool.start_one()
         except NoResultError as error:
@@ -148,40 +163,40 @@ class Scheduler(Observer, Collector):
 
     async def _let_rollout_end(self, shard: Shard, network: str) -> None:
         """A layer builds on those before it, but a long rollout must not starve it."""
-        deadline = time.monotonic() + ROLLOUT_PATIENCE_SECONDS
-        while network in shard.rolling_out and time.monotonic() < deadline:
+        deadline = time.monotonic() + LONGEST_ROLLOUT_WAIT_SECONDS
+        while shard.is_rolling_out(network) and time.monotonic() < deadline:
             await asyncio.wait([self._next_step(shard)])
 
     async def _recompute(self, shard: Shard, network: str, backlog: _Backlog) -> None:
         try:
             await shard.acknowledge_request(network)
             backlog.events, backlog.since = 0, None
-            if network in shard.rolling_out:
-                # The layer that is rolling out will be skipped, so it stays due.
-                backlog.add(0)
-            succeeded = True
+            self._service.notes.tell(network, await shard.notes_on(network))
+            ends = set()
             for layer in LAYERS:
                 if layer != LAYERS[0]:
                     await self._let_rollout_end(shard, network)
-                succeeded &= await self._recompute_layer(shard, network, layer)
+                ends.add(await self._recompute_layer(shard, network, layer))
         except ShardLostError:
             return
         except Exception:
             log.exception("recomputation failed", network=network)
             self._service.metrics.count_fault("engine")
-            succeeded = False
+            ends = {_End.FAILED}
         finally:
             backlog.is_running = False
-        if succeeded:
-            backlog.failures, backlog.retry_at = 0, None
+        if _End.SKIPPED in ends:
+            backlog.add(0)
+        if ends == {_End.MEASURED}:
             backlog.unmeasured_since = backlog.since
+        if _End.FAILED not in ends:
+            backlog.failures, backlog.retry_at = 0, None
         else:
             pause = min(2**backlog.failures, LONGEST_BACKOFF_SECONDS)
             backlog.failures += 1
             backlog.retry_at = time.monotonic() + pause
 
-    async def _recompute_layer(self, shard: Shard, network: str, layer: str) -> bool:
-        """False if it is worth another try."""
+    async def _recompute_layer(self, shard: Shard, network: str, layer: str) -> _End:
         limit = self._settings.recompute_time_limit
         started = time.monotonic()
         try:
@@ -189,16 +204,16 @@ class Scheduler(Observer, Collector):
                 started = time.monotonic()
                 job = await shard.begin_recomputation(network, layer, limit)
                 if job is None:
-                    return True
+                    return _End.SKIPPED if shard.is_rolling_out(network) else _End.MEASURED
                 log.debug("recomputing", network=network, layer=layer)
-                patience = limit + self._settings.recompute_timeout
-                result = await worker.call(partial(search, job.task), patience)
+                timeout = limit + self._settings.recompute_timeout
+                result = await worker.call(partial(search, job.task, job.busy_layers), timeout)
         except NoResultError as error:
             self._report(network, layer, error, time.monotonic() - started)
-            return error.outcome == "refused"
+            return _End.UNANSWERED if error.outcome == "refused" else _End.FAILED
         measurement = await shard.finish_recomputation(network, job, result)
         if measurement is None:
-            return False
+            return _End.FAILED
         seconds = time.monotonic() - started
         self._service.observers.tell(methodcaller("on_measurement", measurement, seconds))
         log.info(
@@ -210,7 +225,7 @@ class Scheduler(Observer, Collector):
             moves=measurement.moves,
             seconds=round(seconds, 3),
         )
-        return True
+        return _End.MEASURED if measurement.is_measured else _End.UNANSWERED
 
     def _report(self, network: str, layer: str, error: NoResultError, seconds: float) -> None:
         self._service.metrics.count_recomputation(network, layer, error.outcome, seconds)

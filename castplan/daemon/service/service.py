@@ -9,6 +9,7 @@ from typing import Protocol
 from castplan.daemon.service.batch import Store
 from castplan.daemon.service.health import Health
 from castplan.daemon.service.metrics import Metrics
+from castplan.daemon.service.notes import InputNotes
 from castplan.daemon.service.observer import Observers, Summary
 from castplan.daemon.service.shard import Shard
 from castplan.daemon.settings import DaemonSettings
@@ -38,7 +39,9 @@ class Service:
         self.stopping = asyncio.Event()
         self.health = Health(settings.stuck_after)
         self.metrics = Metrics(self.health, mode_name)
-        self.observers = Observers([self.metrics])
+        self.notes = InputNotes()
+        self.metrics.registry.register(self.notes)
+        self.observers = Observers([self.metrics, self.notes])
         self._shards: list[Shard] = []
         try:
             self._new_engine()

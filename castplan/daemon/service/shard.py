@@ -3,16 +3,22 @@
 Readers and observers see only what is committed. A commit, once begun, is not cut short by
 cancelling its caller. A shard whose memory may differ from its store (a commit failed, a batch
 was cancelled half-way) is lost for good; its mode restores a new one.
+
+The engine works in a thread, and only while the lock is held, so however long an event takes,
+the event loop goes on answering probes and sending heartbeats.
 """
 
 import asyncio
 import time
 from collections.abc import AsyncIterator, Collection, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
+from functools import partial
 from operator import methodcaller
 
 import structlog
 
+from castplan.analysis.input_notes import input_notes
+from castplan.client.waiting import in_thread
 from castplan.daemon.service.batch import NO_EVENTS, Batch, Rejection, Store
 from castplan.daemon.service.health import Health
 from castplan.daemon.service.metrics import Metrics
@@ -45,10 +51,6 @@ class Shard:
         """Why it was lost, unless it was dropped or cancelled."""
         self.summaries: dict[str, Summary] = {}
         """The last committed summary of each network."""
-        self.requested: Collection[str] = ()
-        """Networks whose request for a recomputation is still open."""
-        self.rolling_out: Collection[str] = ()
-        """Networks with steps of an adoption left."""
         self._planner = Planner(
             engine, store.max_record_bytes, on_fault=lambda: metrics.count_fault("engine")
         )
@@ -60,12 +62,26 @@ class Shard:
         self._in_flight: asyncio.Task[None] | None = None
 
     async def restore(self, state: Mapping[str, Sequence[bytes]]) -> None:
-        await self._planner.load(state)
+        await in_thread(partial(self._planner.load, state))
         engine = self._planner.engine
         self.summaries = {network: engine.summary(network) for network in engine.networks}
-        self._note_open_work()
         for network, summary in self.summaries.items():
             self._observers.tell(methodcaller("on_open", network, summary))
+
+    def requested(self) -> list[str]:
+        """The networks whose request for a recomputation is still open."""
+        return self._planner.engine.requested()
+
+    def is_rolling_out(self, network: str) -> bool:
+        return not self.lost.is_set() and self._planner.engine.is_rolling_out(network)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether it is idle, and has a step of a rollout to take or a damped link to release."""
+        if self._lock.locked():
+            return False
+        self._planner.engine.set_time(time.time())
+        return bool(self._planner.engine.due())
 
     @asynccontextmanager
     async def read(self) -> AsyncIterator[Engine]:
@@ -81,29 +97,31 @@ class Shard:
 
     async def acknowledge_request(self, network: str) -> None:
         async with self.read() as engine:
-            if network in self.requested:
-                engine.acknowledge_request(network)
-                self._note_open_work()
+            engine.acknowledge_request(network)
+
+    async def notes_on(self, network: str) -> list[str]:
+        async with self.read() as engine:
+            if network not in self.summaries:
+                return []
+            return await in_thread(partial(input_notes, engine.networks[network]))
 
     async def begin_recomputation(self, network: str, layer: str, seconds: float) -> Job | None:
         async with self.read() as engine:
             if network not in self.summaries:
                 return None
-            return engine.begin_recomputation(network, layer, seconds)
+            with self._health.watch(f"taking a snapshot ({self.name})"):
+                return await in_thread(partial(engine.begin_recomputation, network, layer, seconds))
 
     async def finish_recomputation(
         self, network: str, job: Job, result: Result
     ) -> Measurement | None:
         """Measure the result and commit what is adopted. None after a fault in the engine."""
-        async with self.read() as engine:
-            try:
-                measurement = engine.finish_recomputation(job, result)
-            except Exception as error:
-                with self._changing("restoring a network"):
-                    await self._planner.recover([network], error)
-                    self._note_open_work()
-                return None
+        async with self.read():
             faults = self._planner.faults
+            with self._changing("adopting a recomputation"):
+                measurement = await in_thread(partial(self._planner.finish, job, result))
+            if measurement is None:
+                return None
             await self._plan_and_commit(NO_EVENTS, adopted=[network])
             return measurement if self._planner.faults == faults else None
 
@@ -123,8 +141,7 @@ class Shard:
     ) -> list[Rejection]:
         started = time.perf_counter()
         with self._changing("applying events"):
-            revisions, rejections = await self._planner.plan(batch, adopted)
-            self._note_open_work()
+            revisions, rejections = await in_thread(partial(self._planner.plan, batch, adopted))
         if batch.entries:
             self._metrics.apply_seconds.observe(time.perf_counter() - started)
         if revisions or batch is not NO_EVENTS:
@@ -181,13 +198,9 @@ class Shard:
             self._lose()
             raise
 
-    def _note_open_work(self) -> None:
-        self.requested = set(self._planner.engine.requested())
-        self.rolling_out = self._planner.rolling_out()
-
     def _lose(self) -> None:
         self.lost.set()
-        self.rolling_out = ()
+        self._planner.is_abandoned = True
         networks, self.summaries = self.summaries, {}
         self._forget(networks)
 

@@ -21,6 +21,8 @@ from castplan.solvers.compiling import compilers, expecting
 from castplan.solvers.method import MethodRefusedError
 
 FRAME_HEADER = struct.Struct("!Q")
+COMPILERS = "compilers"
+"""Not an answer: the change in how many compilers run, which a call may be waiting for."""
 _PR_SET_PDEATHSIG = 1
 
 
@@ -39,11 +41,22 @@ def main(parent: int, niceness: int) -> None:
 
 
 def _serve(calls: BinaryIO, answers: BinaryIO) -> None:
-    def answer(outcome: str, value: object) -> None:
-        answers.write(frame((outcome, value)))
-        answers.flush()
+    writing = threading.Lock()
 
-    compilers.display = _log_compiling
+    def answer(outcome: str, value: object) -> None:
+        with writing:
+            answers.write(frame((outcome, value)))
+            answers.flush()
+
+    @contextmanager
+    def report_compiler(text: str) -> Iterator[Callable[[float], None]]:
+        print(text, file=sys.stderr, flush=True)
+        answer(COMPILERS, 1)
+        yield lambda _: None
+        answer(COMPILERS, -1)
+        print(f"{text}: done", file=sys.stderr, flush=True)
+
+    compilers.display = report_compiler
     answer("ready", None)
     while header := calls.read(FRAME_HEADER.size):
         (size,) = FRAME_HEADER.unpack(header)
@@ -59,13 +72,6 @@ def search(task: Task, upcoming: Sequence[str] = ()) -> Result:
     """If the task has to wait for the compiler, the `upcoming` layers compile at the same time."""
     with expecting(upcoming):
         return run_task(task, time.monotonic)
-
-
-@contextmanager
-def _log_compiling(text: str) -> Iterator[Callable[[float], None]]:
-    print(text, file=sys.stderr, flush=True)
-    yield lambda _: None
-    print(f"{text}: done", file=sys.stderr, flush=True)
 
 
 def _end_with(parent: int) -> None:

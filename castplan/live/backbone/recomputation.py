@@ -1,19 +1,17 @@
 """The backbone layer's side of a full recomputation."""
 
-from collections import deque
-from collections.abc import Collection
 from itertools import compress
 
 import numpy as np
 from numpy.random import Generator
 
 from castplan.live.backbone.planner import BackbonePlanner
+from castplan.live.backbone.trial import BackboneTrial
 from castplan.live.graph_snapshot import GraphSnapshot
 from castplan.live.layer import Candidate, InvalidResultError, Proof, Result
 from castplan.solvers.backbone.catalog import METHODS
-from castplan.solvers.backbone.problem import BackboneProblem, BackboneSolution
+from castplan.solvers.backbone.problem import BackboneProblem
 from castplan.solvers.budget import Budget
-from castplan.state.topology import Node
 
 
 def search(method: str, problem: BackboneProblem, budget: Budget, rng: Generator) -> Result:
@@ -26,10 +24,9 @@ class BackboneRecomputation:
 
     def __init__(self, planner: BackbonePlanner) -> None:
         topology = planner.topology
-        self._planner, self._topology = planner, topology
+        self._planner = planner
         snapshot = GraphSnapshot(topology)
         self._nodes = nodes = snapshot.nodes
-        self._live: dict[Node, None] = {}
         self._version = self._planner.version
         always = np.array([node.policy == "always" for node in nodes], bool)
         never = np.array([node.policy == "never" for node in nodes], bool)
@@ -41,40 +38,19 @@ class BackboneRecomputation:
         )
 
     def try_result(self, result: Result) -> Candidate:
-        candidate = self._try(result.solution)
-        self._planner.proof = Proof(self._version, result.bound)
-        return candidate
-
-    def _try(self, result: BackboneSolution) -> Candidate:
-        planner, live = self._planner, self._planner.score
-        if len(result.relays) != len(self._nodes):
+        planner, relays = self._planner, result.solution.relays
+        if len(relays) != len(self._nodes):
             raise InvalidResultError
-        self._live = dict(planner.relays.nodes)
-        chosen = {node: None for node in compress(self._nodes, result.relays) if node.present}
-        self._switch_to(chosen)
         is_current = self._version == planner.version
-        planner.mend(list(self._topology.nodes.values()), improve=not is_current)
-        if is_current and planner.relays.nodes != chosen:
+        self._trial = BackboneTrial(planner, set(compress(self._nodes, relays)), not is_current)
+        if is_current and not self._trial.was_valid:
             self.undo()
             raise InvalidResultError
-        moves = len(planner.relays.nodes.keys() ^ self._live.keys())
-        return Candidate(live, planner.score, moves, len(self._live))
+        planner.proof = Proof(self._version, result.bound)
+        return self._trial.candidate
 
     def undo(self) -> None:
-        self._switch_to(self._live)
+        self._trial.undo()
 
     def roll_out(self) -> None:
-        target = dict(self._planner.relays.nodes)
-        self.undo()
-        steps = [(node, True) for node in target if not node.is_relay]
-        steps += [(node, False) for node in self._live if node not in target]
-        self._planner.rollout = deque(steps)
-
-    def _switch_to(self, target: Collection[Node]) -> None:
-        relays = self._planner.relays
-        for node in target:
-            if not node.is_relay:
-                relays.add(node)
-        for node in [node for node in relays.nodes if node not in target]:
-            relays.remove(node, may_split=True)
-        self._planner.note_policies(relays.changed)
+        self._trial.roll_out()

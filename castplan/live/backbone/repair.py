@@ -6,12 +6,14 @@ from itertools import count, islice
 
 from castplan.live.backbone.relays import Relays, dependants
 from castplan.state.components import Component
-from castplan.state.topology import Node, Topology
+from castplan.state.topology import Node, Topology, ends
 
 _SEARCH_LIMIT = 300
+"""How many relays a search for a way round one relay may visit."""
 _FORBIDDEN_WEIGHT = 1 << 20
 """A node that should never relay counts as this many that may."""
 _MOST_CHOICES = 64
+"""Of an undominated node's neighbours, only this many with the most links are considered."""
 
 
 def restore(relays: Relays, topology: Topology, touched: Collection[Node]) -> list[Node]:
@@ -82,7 +84,7 @@ def try_trade(relays: Relays, node: Node) -> bool:
 
     Relays with more links overlap more, which is what lets later changes free one.
     """
-    if node.is_relay or node.policy == "never" or not node.adjacent_relays:
+    if node.is_relay or node.policy == "never" or not relays.steady_relays(node):
         return False
 
     def is_a_gain(freed: list[Node]) -> bool:
@@ -105,15 +107,18 @@ def try_trade(relays: Relays, node: Node) -> bool:
 
 
 def try_without(relays: Relays, topology: Topology, node: Node) -> None:
-    """Replace a relay that should never be one, unless that takes as many of its kind."""
+    """Replace a relay that should never be one, unless that takes another, or a damped link."""
     relays.remove(node, may_split=True)
     added = restore(relays, topology, [node, *node.links])
-    if any(other.policy == "never" for other in added):
+    if any(other.policy == "never" for other in added) or (
+        topology.damped
+        and any(ends(a, b) in topology.damped for a in (node, *added) for b in a.links)
+    ):
         for other in added:
             relays.remove(other, may_split=True)
         relays.add(node)
     else:
-        prune(relays, relays_near(n for relay in added for n in relay.links))
+        prune(relays, relays_near(n for each in (node, *added) for n in each.links))
 
 
 def _best_dominator(node: Node) -> Node:

@@ -1,6 +1,8 @@
 """The scheduler and its workers, on real processes."""
 
 import signal
+import time
+from datetime import datetime
 from itertools import pairwise
 
 import psutil
@@ -123,3 +125,20 @@ def test_a_worker_that_overruns_is_replaced_and_sigterm_does_not_wait_for_one(tm
         daemon.command += ["--recompute-timeout", "120"]
         wait_until_measured(daemon.start().wait_ready())
         daemon.check_against(events)
+
+
+def test_a_refused_recomputation_leaves_the_network_unmeasured(tmp_path):
+    too_large = [
+        event("network_configured", channel_method="exact-constrained"),
+        *(event("flow_added", flow=f"f{n}", rate=1, users=[f"u{n}"]) for n in range(200)),
+    ]
+    with DaemonProcess(tmp_path, *QUICK) as daemon:
+        for requests in 1, 2:
+            daemon.wait_ready().post_events([*too_large, REQUEST])
+            wait_until(lambda n=requests: count(daemon, outcome="refused") == n)
+        # The second began only after the first had ended.
+        (first, _) = daemon.logs("recomputation gave no result")
+        since = time.time() - datetime.fromisoformat(first["timestamp"]).timestamp()
+        assert daemon.metric("castplan_unmeasured_seconds", network="default") > since
+        daemon.post_events([event("network_configured", channel_method="castplan"), REQUEST])
+        wait_until_measured(daemon)

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import threading
 
 import pytest
 from structlog.testing import capture_logs
@@ -13,9 +14,11 @@ from castplan.daemon.service.shard import ShardLostError
 from castplan.daemon.settings import DaemonSettings
 from castplan.formats.event_files import read_events
 from castplan.handlers.apply import HANDLERS
+from castplan.live.control.rollouts import Rollouts
 from castplan.live.network import Network
 from tests.daemon.processes import as_lines, in_network
 from tests.driving import decoded, event, random_events
+from tests.handlers.drifting import drifted
 from tests.model import check_stream
 
 POISON = event("node_joined", node="poison")
@@ -179,3 +182,35 @@ async def test_a_dropped_shard_finishes_its_commit_and_a_broken_observer_stops_n
     assert shard.failure is None
     with pytest.raises(UnknownNetworkError):
         service.summary("b")
+
+
+async def test_the_event_loop_runs_while_an_event_takes_long(service, shard, monkeypatch):
+    loop, reached, release = asyncio.get_running_loop(), asyncio.Event(), threading.Event()
+
+    def wait_for_the_loop(network, item):
+        loop.call_soon_threadsafe(reached.set)
+        assert release.wait(60)
+
+    monkeypatch.setitem(HANDLERS, "node_left", wait_for_the_loop)
+    submitting = asyncio.create_task(shard.submit(batch_of([event("node_left", node="a")])))
+    await reached.wait()
+    assert service.summary("b")["events"] == 50
+    assert not shard.is_due
+    release.set()
+    assert await submitting == []
+
+
+@pytest.mark.parametrize("culprit", ["event", "rollout"])
+async def test_a_fault_ends_a_rollout_only_if_the_rollout_is_at_fault(
+    service, store, monkeypatch, culprit
+):
+    driver = drifted(max_moves=2)
+    driver.measure("channels")
+    driver.send()
+    shard = await service.open_shard("shard", store, driver.stored)
+    fail_while_closing(monkeypatch)
+    if culprit == "rollout":
+        monkeypatch.setattr(Rollouts, "start", lambda *_: 1 / 0)
+    item = POISON if culprit == "event" else event("node_joined", node="a")
+    rejections = await shard.submit(batch_of([item | {"network": "b"}]))
+    assert len(rejections) == shard.is_rolling_out("default") == (culprit == "event")

@@ -1,4 +1,5 @@
 import networkx as nx
+import pytest
 
 from benchmarks.workloads import radio
 from tests.driving import Driver, event, wired
@@ -63,3 +64,41 @@ def test_the_backbone_stays_as_small_as_networkx_while_radios_move():
                 theirs += len(nx.connected_dominating_set(graph.subgraph(sorted(part))))
     assert ours <= theirs
     driver.check(every=20)
+
+
+def ring_of(size):
+    return wired(*((f"n{i}", f"n{(i + 1) % size}") for i in range(size)))
+
+
+@pytest.mark.parametrize("steps_before", [0, 1, 2])
+@pytest.mark.parametrize("number", range(12))
+def test_a_node_drained_during_a_rollout_does_not_end_as_a_relay(number, steps_before):
+    driver = Driver(*ring_of(12), event("plan_saved", name="first"))
+    idle = {f"n{i}" for i in range(12)} - set(driver.table("relay"))
+    opposite = [f"n{(int(name[1:]) + 6) % 12}" for name in sorted(idle)]
+    for policy in "never", "auto":
+        driver.send(*(event("node_joined", node=name, relay=policy) for name in opposite))
+    driver.send(event("network_configured", max_moves=1), event("plan_restored", name="first"))
+    for _ in range(steps_before):
+        driver.send()
+    assert driver.summary["rolling_out"]
+    first = len(driver.revisions)
+    driver.send(event("node_joined", node=f"n{number}", relay="never"))
+    driver.finish_rollout()
+    assert f"n{number}" not in driver.table("relay")
+    assert driver.summary["backbone_size"] == 10
+    assert max(revision.moves["backbone"] for revision in driver.revisions[first:]) <= 1
+    driver.check()
+
+
+def test_frozen_relays_change_only_when_they_must_and_catch_up_afterwards():
+    driver = Driver(*wired("ab", "bc", "cd", "de"))
+    driver.send(event("network_configured", frozen=True))
+    driver.send(event("node_joined", node="h", links=[{"to": node} for node in "abcde"]))
+    driver.send(event("node_joined", node="c", relay="never"))
+    assert (relays(driver), driver.summary["broken_limits"]["relay_never"]) == ("bcd", 1)
+    driver.send(event("node_joined", node="z", links=[{"to": "e"}]))
+    assert relays(driver) == "bcde"
+    driver.send(event("network_configured", frozen=False))
+    assert relays(driver) == "eh"
+    driver.check()

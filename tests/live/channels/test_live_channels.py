@@ -88,7 +88,13 @@ def test_when_limits_cannot_hold_delivery_wins_and_the_summary_says_which():
         max_groups_per_user=1,
         max_group_rate=5,
     )
-    broken = {"max_groups_per_user": 1, "max_group_rate": 1, "pins": 0, "relay_never": 0}
+    broken = {
+        "max_groups_per_user": 1,
+        "max_group_rate": 1,
+        "max_rate": 0,
+        "pins": 0,
+        "relay_never": 0,
+    }
     assert driver.summary["broken_limits"] == broken
     driver.send(event("network_configured", max_groups=1))
     assert driver.summary["broken_limits"] == broken | {"max_groups_per_user": 0, "pins": 1}

@@ -1,0 +1,1 @@
+"""The operator's control: what is adopted, proposals, saved plans, rollouts and damping."""
