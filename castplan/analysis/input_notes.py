@@ -1,6 +1,6 @@
-"""Names that match nothing yet: wanted flows that do not exist, and nodes that are not there.
+"""Input that is accepted, but probably does not do what was meant.
 
-Both are allowed, since the flow or node may come later. But more often they are misspelt.
+An event may name a flow or a node that comes later. But more often such a name is misspelt.
 """
 
 import heapq
@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 
 from castplan.handlers.spelling import fold, look_alike, quoted
 from castplan.live.network import Network
+from castplan.state.addresses import pool_warnings
 
 _NAMED = 3
 """How many of each kind a note names. Each costs a search through all ids."""
@@ -15,7 +16,7 @@ _NAMED = 3
 
 def input_notes(network: Network) -> list[str]:
     """Sentences about a network's input that its operator should read."""
-    return list(_unmatched(network))
+    return [*pool_warnings(network.settings.address_pool), *_unmatched(network)]
 
 
 def _unmatched(network: Network) -> Iterator[str]:

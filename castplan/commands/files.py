@@ -66,15 +66,17 @@ class EventFile:
     def __init__(self, path: str, progress: bool = True, content: BinaryIO | None = None) -> None:
         """`content` is read in place of the file, if given."""
         self.rejected = 0
-        self._path = path
+        self._name = "standard input" if path == "-" else path
         self._input = nullcontext(content) if content else open_input(path, progress)
 
     def apply_to(self, engine: Engine) -> Iterator[Event]:
         """Apply the events one at a time, yielding each that was accepted."""
+        from castplan.analysis.input_notes import input_notes
         from castplan.formats.event_files import read_events
         from castplan.handlers.errors import RejectedError
+        from castplan.handlers.ignored_fields import IgnoredFields
 
-        accepted = False
+        accepted, ignored = False, IgnoredFields()
         with self._input as stream:
             for line, _, event, cause in read_events(stream):
                 if event:
@@ -84,11 +86,16 @@ class EventFile:
                         cause = str(error)
                     else:
                         accepted = True
+                        ignored.count(event)
                         yield event
                         continue
                 self.rejected += 1
-                name = "standard input" if self._path == "-" else self._path
-                print(f"{name}: line {line}: {cause}", file=sys.stderr)
+                print(f"{self._name}: line {line}: {cause}", file=sys.stderr)
+        for note in ignored.notes():
+            print(f"{self._name}: note: {note}", file=sys.stderr)
+        for name, network in engine.networks.items():
+            for note in input_notes(network):
+                print(f"{self._name}: note: network {name}: {note}", file=sys.stderr)
         if self.rejected > 1 and not accepted:
             hint = "`castplan import` turns CSV and topology files into events"
             print(f"castplan: no event was accepted; {hint}", file=sys.stderr)

@@ -1,7 +1,7 @@
 """Unknown fields are ignored, but not in silence: each name is told once and counted."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, cast
 
 from castplan.handlers.events import Event
@@ -45,14 +45,14 @@ class IgnoredFields:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
 
-    def count(self, events: Iterable[object]) -> list[str]:
+    def count(self, event: object) -> Sequence[str]:
         """Returns the names that were not seen before."""
+        if not isinstance(event, _EventWithIgnoredFields):
+            return ()
         counts, known = self.counts, len(self.counts)
-        for event in events:
-            if isinstance(event, _EventWithIgnoredFields):
-                for name in event.ignored:
-                    counts[name if name in counts or len(counts) < MOST_NAMES else OTHERS] += 1
-        return list(counts)[known:] if len(counts) > known else []
+        for name in event.ignored:
+            counts[name if name in counts or len(counts) < MOST_NAMES else OTHERS] += 1
+        return list(counts)[known:] if len(counts) > known else ()
 
     def notes(self) -> list[str]:
         return [

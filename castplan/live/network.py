@@ -16,7 +16,7 @@ from castplan.live.control.rollouts import Rollouts
 from castplan.live.control.saved_plans import PlanCopy
 from castplan.live.layer import LAYERS, Layer
 from castplan.live.moves import MoveBudget
-from castplan.live.publisher import Moves, PlanChanges, Publisher
+from castplan.live.publisher import Moves, PlanChanges, Publisher, Routing
 from castplan.live.subscriptions import Subscriptions
 from castplan.live.trees.layer import TreeLayer
 from castplan.live.trees.planner import TreePlanner
@@ -92,7 +92,7 @@ class Network:
             self.proposals.drop(layer, "approval was turned off")
         self._settle(events)
         self._start_rollouts()
-        moves = self.publish(self.backbone.relays.take_changes())
+        moves = self.publish(self.backbone.relays.take_changes(), self.settings.routes)
         self.revision += 1
         self.log.revision = self.revision + 1
         summary = self.summary()
@@ -131,7 +131,7 @@ class Network:
                 budget = MoveBudget(0) if in_steps or self.control.targets else MoveBudget()
                 self._settle_trees(TopologyChanges([], [], False), budget)
 
-    def publish(self, relay_changes: list[Node]) -> Moves:
+    def publish(self, relay_changes: list[Node], routes: bool = False) -> Moves:
         """Put what the layers have changed into the table."""
         plan = self.channels.plan
         changed = plan.take_changed_groups()
@@ -140,7 +140,9 @@ class Network:
         readdressed = self.addresses.update(in_use, gone)
         groups = [plan.named[name] for name in dict.fromkeys(in_use + readdressed)]
         users, trees = self.subscriptions.take_changes(), self.trees.take_changes()
-        moves = self.publisher.publish(PlanChanges(relay_changes, users, groups, gone, trees))
+        changes = PlanChanges(relay_changes, users, groups, gone, trees)
+        routing = Routing(self.revision + 1, self.trees.trees.values()) if routes else None
+        moves = self.publisher.publish(changes, routing)
         for name in gone:
             self.trees.forget(name)
         return moves

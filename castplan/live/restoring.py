@@ -36,6 +36,7 @@ def load_plan(network: Network, records: Values) -> None:
     load_trees(network.trees, by_kind["hop"])
     # Publishing once brings the publisher's own books up to date; the records stay as stored.
     network.publish([])
+    network.publisher.routes.load(by_kind["route"])
     network.table.take_changes()
     network.table.values = {k: bytes(memoryview(orjson.dumps(v))) for k, v in records.items()}
     _let_go_of_what_nothing_needs(network, groups)

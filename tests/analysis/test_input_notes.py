@@ -41,8 +41,8 @@ def test_each_unknown_field_is_told_once_and_counted():
     link = check_event(event("link_added", a="a", b="b", latency=4))
     node = check_event(event("node_joined", node="c", links=[{"to": "a", "latency": 1}], site="x"))
     assert link == event("link_added", a="a", b="b")
-    assert ignored.count([link, check_event(event("node_left", node="a"))]) == ["latency"]
-    assert ignored.count([node, link]) == ["site"]
+    assert [list(ignored.count(item)) for item in (link, node, link)] == [["latency"], ["site"], []]
+    assert not ignored.count(check_event(event("node_left", node="a")))
     assert ignored.notes() == [
         'ignored the unknown field "latency" 3 times; castplan calls it delay',
         'ignored the unknown field "site" once',
@@ -51,5 +51,6 @@ def test_each_unknown_field_is_told_once_and_counted():
 
 def test_the_names_of_unknown_fields_are_bounded():
     ignored = IgnoredFields()
-    ignored.count(check_event(event("node_left", node="a", **{f"tag{n}": 1})) for n in range(500))
+    for number in range(500):
+        ignored.count(check_event(event("node_left", node="a", **{f"tag{number}": 1})))
     assert (len(ignored.counts), ignored.counts[OTHERS]) == (MOST_NAMES + 1, 500 - MOST_NAMES)

@@ -11,6 +11,7 @@ from tests.model.addresses import check_addresses
 from tests.model.backbone import check_backbone
 from tests.model.channels import check_channels
 from tests.model.inputs import Inputs, Plan, close_to
+from tests.model.routes import check_routes, check_steps, split_steps
 from tests.model.trees import check_trees
 
 __all__ = ["Inputs", "Plan", "check_plan", "check_stream", "check_table", "close_to"]
@@ -25,6 +26,7 @@ def check_plan(inputs, plan):
         | check_trees(inputs, plan, graph)
     )
     check_addresses(inputs, plan)
+    check_routes(inputs, plan)
     summary = plan["summary"]["plan"]
     reported = summary | summary["broken_limits"]
     assert {name: reported[name] for name in expected} == close_to(expected)
@@ -71,6 +73,8 @@ class _Follower:
             event = self.waiting.pop()
             may_readdress |= "address" in event or "address_pool" in event
             self.inputs.apply(event)
+        if thorough and self.inputs.settings.get("routes"):
+            check_steps(self.inputs, self.plan, split_steps(records))
         self._apply(records, kept & self.inputs.wanted() if thorough else kept)
         for group, record in self.plan["group"].items():
             if not may_readdress and addresses.get(group) not in self.inputs.addresses.values():

@@ -23,7 +23,7 @@ class InputNotes(Observer, Collector):
     def on_commit(
         self, revisions: Sequence[Revision], rejections: Sequence[Rejection], batch: Batch
     ) -> None:
-        for name in self._ignored.count([entry.event for entry in batch.entries]):
+        for name in [new for entry in batch.entries for new in self._ignored.count(entry.event)]:
             log.warning(
                 "ignoring an unknown field", field=name, castplan_calls_it=our_word_for(name)
             )

@@ -22,7 +22,7 @@ from castplan.client.waiting import first_of
 from castplan.daemon.service.batch import NO_EVENTS, Batch, Rejection
 from castplan.daemon.service.metrics import family
 from castplan.daemon.service.observer import Observer, Summary
-from castplan.daemon.service.pool import NoResultError, WorkerPool
+from castplan.daemon.service.pool import NoResultError
 from castplan.daemon.service.service import Service
 from castplan.daemon.service.shard import Shard, ShardLostError
 from castplan.daemon.service.worker import search
@@ -71,7 +71,7 @@ class Scheduler(Observer, Collector):
     def __init__(self, service: Service) -> None:
         self._service = service
         self._settings = service.settings
-        self._pool = WorkerPool(self._settings.workers, self._settings.worker_nice)
+        self._pool = service.workers
         self._backlogs: dict[str, _Backlog] = {}
         self._steps: dict[Shard, asyncio.Task[None]] = {}
         self._tasks: set[asyncio.Task[None]] = set()

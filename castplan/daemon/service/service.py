@@ -11,6 +11,7 @@ from castplan.daemon.service.health import Health
 from castplan.daemon.service.metrics import Metrics
 from castplan.daemon.service.notes import InputNotes
 from castplan.daemon.service.observer import Observers, Summary
+from castplan.daemon.service.pool import WorkerPool
 from castplan.daemon.service.shard import Shard
 from castplan.daemon.settings import DaemonSettings
 from castplan.errors import FatalError, UsageError
@@ -39,6 +40,7 @@ class Service:
         self.stopping = asyncio.Event()
         self.health = Health(settings.stuck_after)
         self.metrics = Metrics(self.health, mode_name)
+        self.workers = WorkerPool(settings.workers, settings.worker_nice)
         self.notes = InputNotes()
         self.metrics.registry.register(self.notes)
         self.observers = Observers([self.metrics, self.notes])
