@@ -27,6 +27,13 @@ def decoded(records):
     return [{"key": key, "value": value and json.loads(value)} for key, value in records]
 
 
+def batches(events, rng):
+    while events:
+        size = rng.choice([1, 1, 1, 3, 12])
+        yield events[:size]
+        events = events[size:]
+
+
 class Driver:
     """An engine, everything it accepted, and everything it published."""
 

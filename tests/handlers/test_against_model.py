@@ -6,14 +6,7 @@ import pytest
 
 from castplan.handlers.tasks import run_task
 from castplan.live.layer import LAYERS
-from tests.driving import Driver, random_events
-
-
-def batches(events, rng):
-    while events:
-        size = rng.choice([1, 1, 1, 3, 12])
-        yield events[:size]
-        events = events[size:]
+from tests.driving import Driver, batches, random_events
 
 
 def run_live(seed, limits):

@@ -104,3 +104,31 @@ def test_a_request_survives_a_restart_until_it_is_answered():
     driver.recompute()
     driver.restart()
     assert driver.engine.requested() == []
+
+
+def stored_in(version):
+    driver, folder = Driver(), FIXTURES / f"v{version}"
+    driver.stored["default"] = [path.read_bytes() for path in sorted(folder.glob("*.entry"))]
+    driver.restart()
+    return driver
+
+
+def test_version_1_goes_on_with_entries_of_today_and_moves_nobody():
+    driver = stored_in(1)
+    plan = driver.plan()
+    driver.send(event("plan_saved", name="today"))
+    driver.restart()
+    driver.send(event("plan_restored", name="today"))
+    assert driver.plan() == plan
+
+
+def test_version_2_keeps_its_rollout_its_proposal_and_its_saved_plan():
+    driver = stored_in(2)
+    before = driver.summary
+    assert (before["rolling_out"], before["damped_links"]) == (True, 1)
+    driver.send(event("network_configured", frozen=False, max_moves=None))
+    driver.send(event("proposal_approved", proposal=before["proposals"][0]["proposal"]))
+    assert driver.summary["backbone_size"] < before["backbone_size"]
+    assert driver.summary["channel_cost"] < before["channel_cost"]
+    driver.send(event("plan_restored", name="today"))
+    assert driver.summary["channel_cost"] == pytest.approx(before["channel_cost"])

@@ -59,6 +59,6 @@ def test_a_range_that_would_add_too_many_links_at_once_is_refused(monkeypatch):
     driver = placed(*({"x": x, "y": 0} for x in range(60)), radio_range=1)
     with pytest.raises(RejectedError, match=r"radio_range: 1000 would take .* from 59 links"):
         driver.send(event("network_configured", radio_range=1000))
-    for reach in 2, 4, 8, 16, 1000:
+    for reach in 2, 4, 8, 16, 32, 1000:
         driver.send(event("network_configured", radio_range=reach))
     assert driver.summary["links"] == 60 * 59 // 2

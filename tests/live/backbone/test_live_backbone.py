@@ -2,6 +2,7 @@ import networkx as nx
 import pytest
 
 from benchmarks.workloads import radio
+from castplan.handlers.tasks import run_task
 from tests.driving import Driver, event, wired
 from tests.model import Inputs
 
@@ -102,3 +103,22 @@ def test_frozen_relays_change_only_when_they_must_and_catch_up_afterwards():
     driver.send(event("network_configured", frozen=False))
     assert relays(driver) == "eh"
     driver.check()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_result_that_comes_late_is_as_good_as_one_that_met_the_same_events(seed):
+    events = list(radio(seed, nodes=120, churn=40))
+    load, meanwhile = events[:-40], events[-40:]
+    sizes = {}
+    for is_late in True, False:
+        driver = Driver(*load)
+        job = driver.engine.begin_recomputation("default", "backbone", 0.1)
+        result = run_task(job.task)
+        for item in meanwhile if is_late else ():
+            driver.send(item)
+        driver.engine.finish_recomputation(job, result, regardless=True)
+        driver.send()
+        for item in () if is_late else meanwhile:
+            driver.send(item)
+        sizes[is_late] = driver.summary["backbone_size"]
+    assert sizes[True] <= sizes[False] + 1
