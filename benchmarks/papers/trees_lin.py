@@ -16,8 +16,9 @@ from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.graph import Graph
 from castplan.solvers.trees.catalog import METHODS
-from castplan.solvers.trees.cost import idle_below, tree_cost
+from castplan.solvers.trees.cost import tree_cost
 from castplan.solvers.trees.group import Group, groups_of
+from castplan.solvers.trees.loads import sum_below
 from castplan.solvers.trees.papers.lagrangean import MOST_ACTIVITY, simple_tree
 from castplan.solvers.trees.problem import Demand, TreeProblem
 from castplan.solvers.trees.rooted import orient
@@ -71,7 +72,7 @@ def bound_ceiling(group: Group, tree: Ints) -> float:
     them. This is the price of `tree` by that rule.
     """
     order, up = orient(group.wiring, tree, group.root)
-    loads = -np.log(idle_below(group.wiring, order, up, group.idle())[order[1:]])
+    loads = sum_below(group.wiring, order, up, group.interest())[order[1:]]
     whole, links = -np.log1p(-group.activity).sum(), up[order[1:]]
     use = -np.expm1(-whole) * loads / whole
     return float((group.problem.setup_cost[links] + group.problem.cost[links] * use).sum())

@@ -9,12 +9,14 @@ from castplan.live.graph_snapshot import GraphSnapshot
 from castplan.live.layer import Candidate, InvalidResultError, Proof, Result
 from castplan.live.trees.planner import TreePlanner, is_no_better
 from castplan.live.trees.repair import Shape
+from castplan.live.trees.timing import bound_at
 from castplan.live.trees.trial import Target, TreeTrial
 from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.method import DEFAULT_METHOD
 from castplan.solvers.trees.catalog import METHODS
 from castplan.solvers.trees.problem import Demand, TreeProblem, TreeSolution
+from castplan.state.exact import to_float
 from castplan.state.topology import Ends, Node, ends
 from castplan.state.tree import Tree, Vertex, below
 
@@ -51,6 +53,8 @@ class TreeRecomputation:
             forwarders=np.array([n.is_relay for n in snapshot.nodes], bool)
             if on_backbone
             else None,
+            duplex=settings.duplex,
+            counts_traffic=planner.context.counts_traffic,
         )
 
     def try_result(self, result: Result) -> Candidate:
@@ -92,12 +96,20 @@ class TreeRecomputation:
         receivers = [vertex for vertex in vertices if vertex.node in tree.receivers]
         lower = np.array([index[vertex.node] for vertex in vertices[1:]], np.int64)
         upper = np.array([index[vertex.parent.node] for vertex in vertices if vertex.parent])
+        sources = [vertex.node for vertex in vertices if vertex.node in tree.sources]
+        max_delays = None
+        if tree.user_bounds or tree.flow_bound < math.inf:
+            max_delays = np.array(
+                [bound_at(tree, v.node, tree.flow_bound) for v in receivers], float
+            )
         return Demand(
-            sources=np.array([index[v.node] for v in vertices if v.node in tree.sources], np.int64),
+            sources=np.array([index[node] for node in sources], np.int64),
             receivers=np.array([index[vertex.node] for vertex in receivers], np.int64),
             activity=np.array([1 - vertex.own_silence for vertex in receivers], float),
             rate=tree.rate,
             start=self._snapshot.link_numbers(lower, upper),
+            source_rates=np.array([to_float(tree.sources[node]) for node in sources], float),
+            max_delays=max_delays,
         )
 
     def _targets(self, result: TreeSolution) -> dict[Tree, Target]:

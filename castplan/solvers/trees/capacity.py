@@ -7,15 +7,17 @@ from numpy.random import Generator
 
 from castplan.solvers.arrays import Ints
 from castplan.solvers.budget import Budget
-from castplan.solvers.trees.cost import overloads
 from castplan.solvers.trees.group import Group
+from castplan.solvers.trees.loads import no_loads, tree_loads
 from castplan.solvers.trees.plan import Plan
 from castplan.solvers.trees.routing import Router, first_tree
 
-FRUITLESS_ROUNDS = 4
+FRUITLESS_ROUNDS, MOST_FRUITLESS_ROUNDS = 4, 100
+"""For each group, and in all. An overload may be handed on many times before it finds room."""
 FRUITLESS_TRADES = 5
 """For each link in the trees that could gain."""
 MOST_RIVALS = 3
+"""How many other groups one trade reroutes."""
 
 
 def negotiate(plan: Plan, budget: Budget, rng: Generator) -> None:
@@ -25,14 +27,15 @@ def negotiate(plan: Plan, budget: Budget, rng: Generator) -> None:
     """
     best, best_trees, best_values = plan.total(), plan.trees.copy(), plan.values.copy()
     history, fruitless = np.zeros(plan.problem.graph.link_count, np.int64), 0
-    while best.overloaded and fruitless < FRUITLESS_ROUNDS and not budget.exhausted:
+    most_fruitless = min(FRUITLESS_ROUNDS * len(plan.groups), MOST_FRUITLESS_ROUNDS)
+    while best.overloaded and fruitless < most_fruitless and not budget.exhausted:
         history += plan.overloaded()
         for index in rng.permutation(len(plan.groups)).tolist():
             if budget.exhausted:
                 break
             budget.spend(500 + len(history) / 4)
             if plan.rates[index] and plan.overloaded()[plan.trees[index]].any():
-                full = overloads(plan.problem, plan.loads_without([index]) + plan.rates[index])
+                full = plan.full(index)
                 group, tree = plan.groups[index], plan.trees[index]
                 plan.place(index, _reroute(group, tree, full * (1 + history), budget, rng))
         plan.recount()
@@ -40,23 +43,27 @@ def negotiate(plan: Plan, budget: Budget, rng: Generator) -> None:
         if plan.total().beats(best):
             fruitless = 0 if plan.total()[:2] < best[:2] else fruitless
             best, best_trees, best_values = plan.total(), plan.trees.copy(), plan.values.copy()
-    plan.trees, plan.values = best_trees, best_values
+    for index, (tree, value) in enumerate(zip(best_trees, best_values, strict=True)):
+        plan.place(index, tree, value)
     plan.recount()
 
 
 def trade(plan: Plan, hopeful: list[int], budget: Budget, rng: Generator) -> None:
     """Take a group and a few rivals off the links, and route them again in a random order."""
-    routes, empty = _Routes(plan, budget, rng), np.zeros(plan.problem.graph.link_count)
-    fruitless, patience = 0, FRUITLESS_TRADES * sum(len(plan.trees[index]) for index in hopeful)
-    while fruitless < patience and not budget.exhausted:
+    routes, empty = _Routes(plan, budget, rng), no_loads(plan.problem)
+    fruitless, most_fruitless = (
+        0,
+        FRUITLESS_TRADES * sum(len(plan.trees[index]) for index in hopeful),
+    )
+    while fruitless < most_fruitless and not budget.exhausted:
         index, fruitless = hopeful[rng.integers(len(hopeful))], fruitless + 1
         wish = routes.avoiding(index, plan.crowded(index, empty))
-        full = overloads(plan.problem, plan.loads_without([index]) + plan.rates[index])
+        full = plan.full(index)
         wanted = np.concatenate([wish, plan.trees[index]])
-        budget.spend(15_000 + 200 * len(plan.trees) + len(empty))
+        budget.spend(15_000 + 200 * len(plan.trees) + len(full))
         trees = {index: wish}
         if full[wanted].any():
-            contested = np.zeros(len(empty), np.int64)
+            contested = np.zeros(len(full), np.int64)
             contested[rng.choice(wanted[full[wanted]], rng.integers(1, 3))] = 1
             others = [i for i in rng.permutation(len(plan.trees)).tolist() if i != index]
             # Those on the contested links come first; the others may be in their way in turn.
@@ -84,18 +91,18 @@ class _Routes:
         self._budget.spend(5_000 + self._plan.problem.graph.link_count)
         return self._known[key]
 
-    def together(self, crew: list[int], contested: Ints) -> dict[int, Ints]:
+    def together(self, members: list[int], contested: Ints) -> dict[int, Ints]:
         plan, rng = self._plan, self._rng
-        loads = plan.loads_without(crew)
+        loads = plan.loads_without(members)
         trees: dict[int, Ints] = {}
-        for member in rng.permutation(crew).tolist():
+        for member in rng.permutation(members).tolist():
             crowded = plan.crowded(member, loads)
             if not trees:
                 # Giving way, or giving a link up as lost, pays only once the others have moved.
                 giving_way = contested if crowded is None else contested + crowded
                 crowded = (crowded, crowded, giving_way, None)[rng.integers(4)]
             trees[member] = self.avoiding(member, crowded)
-            loads[trees[member]] += plan.rates[member]
+            loads[:, trees[member]] += tree_loads(plan.groups[member], trees[member])
         return trees
 
 

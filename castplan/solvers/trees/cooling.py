@@ -3,18 +3,19 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.random import Generator
 
 from castplan.solvers.budget import STEPS_PER_SECOND, Budget
 
 MOST_STAGES = 24
+"""How many temperatures a long run passes."""
 LEAST_STEPS = 5_000
+"""A shorter call of a kernel would cost more than it does."""
 
-Walk = Callable[[float, float, int], float]
-"""Given a temperature, the steps allowed and a seed, makes moves and returns the steps taken."""
+Walk = Callable[[float, float], float]
+"""Given a temperature and the steps allowed, makes moves and returns the steps taken."""
 
 
-def cool(walk: Walk, hot: float, cold: float, budget: Budget, rng: Generator) -> None:
+def cool(walk: Walk, hot: float, cold: float, budget: Budget) -> None:
     """Spend the budget evenly on temperatures that fall geometrically."""
     stages = int(np.clip(budget.remaining * STEPS_PER_SECOND / LEAST_STEPS / 4, 2, MOST_STAGES))
     for stage in range(stages):
@@ -23,7 +24,7 @@ def cool(walk: Walk, hot: float, cold: float, budget: Budget, rng: Generator) ->
         while not part.exhausted:
             # Asking for half keeps a slow machine from overshooting.
             steps = max(LEAST_STEPS, part.remaining * STEPS_PER_SECOND / 2)
-            part.spend(walk(temperature, steps, int(rng.integers(2**31))))
+            part.spend(walk(temperature, steps))
 
 
 def at_most(budget: Budget, steps: float) -> Budget:

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from castplan.solvers.arrays import Bools, Floats, Ints
+from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.kernel import inner, kernel
 from castplan.solvers.trees.group import Group, groups_of
+from castplan.solvers.trees.loads import link_loads, overloads, sum_below
 from castplan.solvers.trees.problem import TreeProblem
 from castplan.solvers.trees.rooted import TOLERANCE, Wiring, across, orient
-
-CAPACITY_TOLERANCE = 1e-9
 
 
 class Evaluation(NamedTuple):
@@ -27,23 +26,13 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(problem: TreeProblem, trees: Sequence[Ints]) -> Evaluation:
-    pairs = list(zip(groups_of(problem), trees, strict=True))
+    groups = groups_of(problem)
+    pairs = list(zip(groups, trees, strict=True))
     return Evaluation(
         sum(late_count(group, tree) for group, tree in pairs),
-        int(overloads(problem, link_loads(problem, trees)).sum()),
+        int(overloads(problem, link_loads(problem, groups, trees)).sum()),
         sum(tree_cost(group, tree) for group, tree in pairs),
     )
-
-
-def link_loads(problem: TreeProblem, trees: Sequence[Ints]) -> Floats:
-    loads = np.zeros(problem.graph.link_count)
-    for demand, tree in zip(problem.demands, trees, strict=True):
-        loads[tree] += demand.rate
-    return loads
-
-
-def overloads(problem: TreeProblem, loads: Floats) -> Bools:
-    return loads > problem.capacity * (1 + CAPACITY_TOLERANCE)
 
 
 def appraise(group: Group, tree: Ints, crowded: Ints | None = None) -> Evaluation:
@@ -53,12 +42,18 @@ def appraise(group: Group, tree: Ints, crowded: Ints | None = None) -> Evaluatio
 
 
 def tree_cost(group: Group, tree: Ints) -> float:
+    problem, wiring, root = group.problem, group.wiring, group.root
     if group.is_steady:
-        return float((group.problem.setup_cost[tree] + group.problem.cost[tree]).sum())
-    order, up = orient(group.wiring, tree, group.root)
-    below = order[1:]
-    busy = 1 - idle_below(group.wiring, order, up, group.idle())[below]
-    return float((group.problem.setup_cost[up[below]] + group.problem.cost[up[below]] * busy).sum())
+        return float((problem.setup_cost[tree] + group.cost_factor * problem.cost[tree]).sum())
+    order, up = orient(wiring, tree, root)
+    lower, interest = order[1:], sum_below(wiring, order, up, group.interest())
+    heard_below = -np.expm1(-interest[lower])
+    use = group.cost_factor * heard_below
+    if group.is_priced_by_source:
+        sent = sum_below(wiring, order, up, group.sent())
+        heard_above = -np.expm1(interest[lower] - interest[root])
+        use = (sent[root] - sent[lower]) * heard_below + sent[lower] * heard_above
+    return float((problem.setup_cost[up[lower]] + problem.cost[up[lower]] * use).sum())
 
 
 def late_count(group: Group, tree: Ints) -> int:
@@ -66,17 +61,7 @@ def late_count(group: Group, tree: Ints) -> int:
         return 0
     order, up = orient(group.wiring, tree, group.root)
     delays = worst_delays(group.wiring, group.problem.delay, order, up, group.demand.sources)
-    return int(np.count_nonzero(delays[group.demand.receivers] > group.deadline))
-
-
-@kernel
-def idle_below(wiring: Wiring, order: Ints, up: Ints, idle: Floats) -> Floats:
-    """For each node of the tree, the chance that nothing at or below it needs the traffic."""
-    below = idle.copy()
-    for place in range(len(order) - 1, 0, -1):
-        node = order[place]
-        below[across(wiring, up[node], node)] *= below[node]
-    return below
+    return int(np.count_nonzero(delays[group.demand.receivers] > group.deadlines))
 
 
 @kernel
@@ -93,7 +78,7 @@ def worst_delays(wiring: Wiring, delay: Floats, order: Ints, up: Ints, sources: 
 def farthest(
     wiring: Wiring, delay: Floats, order: Ints, up: Ints, worst: Floats, second: Floats, via: Ints
 ) -> None:
-    """Raise `worst` to each node's delay from the farthest node where it is 0 and not -inf.
+    """Raise `worst` at each node to the most of any node's own value plus its delay from there.
 
     `order` lists a tree, parents first. The last two arguments are working room.
     """

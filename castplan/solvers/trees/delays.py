@@ -6,6 +6,7 @@ core is that node and the repair is exact; otherwise a few cores are tried.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ from castplan.solvers.trees.paths import paths_from, spread
 from castplan.solvers.trees.rooted import Wiring, across, links_to_root, orient, prune
 
 CORES_TRIED = 8
+"""Also how many sources and receivers the centres of those cores are chosen by."""
+
+
+class Fastest(NamedTuple):
+    """By node: the fastest paths out of a core."""
+
+    in_core: Bools
+    arrival: Floats
+    up: Ints
 
 
 def repair_delays(group: Group, tree: Ints, budget: Budget) -> Ints:
@@ -29,7 +39,7 @@ def repair_delays(group: Group, tree: Ints, budget: Budget) -> Ints:
     search_steps = 3_000 + 3 * len(group.problem.delay) + 6 * group.wiring.node_count
     for turn, trial in enumerate(_with_other_cores(group, tree)):
         budget.spend(search_steps * (3 + (turn == 1) * 2 * CORES_TRIED))
-        trial = _hasten(group, trial)
+        trial = _speed_up(group, trial)
         score = (late_count(group, trial), tree_cost(group, trial))
         if score < best_score:
             best, best_score = trial, score
@@ -53,13 +63,15 @@ def _with_other_cores(group: Group, tree: Ints) -> Iterator[Ints]:
 def _centres(group: Group, weights: Floats) -> Ints:
     """Half of them near all sources, half of them near all terminals."""
     problem, demand = group.problem, group.demand
-    spaced = demand.receivers[:: -(-len(demand.receivers) // CORES_TRIED)]
+    spacing = -(-len(demand.receivers) // CORES_TRIED)
     reach = np.zeros(problem.graph.node_count)
     for source in demand.sources[:: -(-len(demand.sources) // CORES_TRIED)]:
         reach = np.maximum(reach, _delays_from(group, weights, source))
     missed = np.zeros(len(reach))
-    for receiver in spaced:
-        missed += reach + _delays_from(group, weights, receiver) > group.deadline
+    for receiver, deadline in zip(
+        demand.receivers[::spacing], group.deadlines[::spacing], strict=True
+    ):
+        missed += reach + _delays_from(group, weights, receiver) > deadline
     nodes = np.flatnonzero(np.isfinite(reach) & ~group.closed())
     by_reach = nodes[np.argsort(reach[nodes], kind="stable")]
     by_missed = by_reach[np.argsort(missed[by_reach], kind="stable")]
@@ -76,7 +88,7 @@ def _delays_from(group: Group, weights: Floats, node: int) -> Floats:
     return paths_from(wiring, weights, node)[0]
 
 
-def _hasten(group: Group, tree: Ints) -> Ints:
+def _speed_up(group: Group, tree: Ints) -> Ints:
     problem, wiring, sources = group.problem, group.wiring, group.demand.sources
     order, up = orient(wiring, tree, group.root)
     delays = worst_delays(wiring, problem.delay, order, up, sources)
@@ -87,37 +99,27 @@ def _hasten(group: Group, tree: Ints) -> Ints:
     core = orient(wiring, core_links, group.root)[0]
     weights = group.without_banned(problem.delay)
     fastest, fast_up, _ = spread(wiring, weights, core, delays[core], closed)
+    deadlines = group.deadline_by_node()
+    bounded = order[np.isfinite(deadlines[order])]
     _graft(
-        wiring,
-        problem.delay,
-        up,
-        group.mask(core),
-        fastest,
-        fast_up,
-        order[group.mask(group.demand.receivers)[order]],
-        group.deadline,
+        wiring, problem.delay, up, Fastest(group.mask(core), fastest, fast_up), bounded, deadlines
     )
     return links_to_root(wiring, up, group.terminals)
 
 
 @kernel
 def _graft(
-    wiring: Wiring,
-    delay: Floats,
-    up: Ints,
-    in_core: Bools,
-    fastest: Floats,
-    fast_up: Ints,
-    receivers: Ints,
-    deadline: float,
+    wiring: Wiring, delay: Floats, up: Ints, paths: Fastest, receivers: Ints, deadlines: Floats
 ) -> None:
     """Move each late receiver onto the shortest end of its fastest path that is soon enough.
 
     Every node that gets a new parent is reached sooner than before, so no cycle can form.
     """
+    in_core, fastest, fast_up = paths
     path = np.empty(len(up), np.int64)
     for whole_path in (False, True):  # Rounding can fool the first pass, never the second.
         for receiver in receivers:
+            deadline = deadlines[receiver]
             if fastest[receiver] > deadline:
                 continue
             node = receiver

@@ -21,6 +21,10 @@ class Demand:
     rate: float
     start: Ints | None = None
     """The links of the live tree."""
+    source_rates: Floats | None = None
+    """What each source sends, if not an equal share of `rate`."""
+    max_delays: Floats | None = None
+    """For each receiver, a bound of its own beside the problem's; infinite where it has none."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,8 @@ class TreeProblem:
     """One tree per demand, sharing link capacity. Precedence: delivery, delay, capacity, cost.
 
     A link costs `setup_cost + cost × P`, where P is the chance that a receiver below it is
-    listening, or 1 if a source is below it.
+    listening, or 1 if a source is below it. With `counts_traffic`, P is replaced by the sum over
+    the sources of their rate times the chance that a receiver beyond the link is listening.
     """
 
     graph: Graph
@@ -42,6 +47,9 @@ class TreeProblem:
     """Bound on the tree path from each source to each receiver."""
     forwarders: Bools | None = None
     """If given, only these may have two or more links in a tree: a connected dominating set."""
+    duplex: bool = False
+    """Whether a capacity holds for each direction, and counts only what crosses in it."""
+    counts_traffic: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,9 @@
 """The cheapest way to hang a detached subtree back: from any of its nodes, to any other node.
 
 Prices are exact changes in expected cost. Under a deadline each node keeps one label, ranked by
-price plus `haste` times delay, so a way that is found is on time but may not be the cheapest.
+price plus `delay_price` times delay, so a way that is found is on time but may not be the cheapest.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +13,19 @@ from castplan.solvers.kernel import inner
 from castplan.solvers.trees.cost import farthest
 from castplan.solvers.trees.heap import Heap, pop, push
 from castplan.solvers.trees.rooted import across
-from castplan.solvers.trees.subtrees import ALWAYS, Timing, Tree, busy
+from castplan.solvers.trees.subtrees import Timing, Tree, busy
 
 MOVE, TICKS = range(2)
 
 
-class Tariff(NamedTuple):
+class Prices(NamedTuple):
     setup_cost: Floats
     cost: Floats
     closed: Bools
+    whole_rate: float
+    whole_interest: float
+    saturation: float
+    """The interest from which more below a link changes nothing, there or further up."""
 
 
 class Labels(NamedTuple):
@@ -32,64 +35,82 @@ class Labels(NamedTuple):
     stamp: Ints
     price: Floats
     lag: Floats
-    """The delay from here to the farthest receiver of the subtree that is to stay on time."""
+    """How long before the latest deadline packets must be here, for the subtree to stay on time."""
     back: Ints
     """The link towards the subtree, or -1 within it."""
-    idle_stamp: Ints
-    idle_cost: Floats
+    extra_stamp: Ints
+    extra_cost: Floats
     heap: Heap
 
 
+class Wish(NamedTuple):
+    """What a search for a way is to find."""
+
+    limit: float
+    """The price to stay below."""
+    banned: int
+    """A link not to take, or -1."""
+    delay_price: float
+
+
 @inner
-def idle_cost_above(tree: Tree, tariff: Tariff, labels: Labels, node: int) -> float:
-    """What the links from `node` up to the root would cost more if they were always in use."""
+def use_of(prices: Prices, interest: float, sent: float) -> float:
+    """What multiplies the cost of a link with this interest and this rate below it."""
+    use = (prices.whole_rate - sent) * busy(interest)
+    return use + sent * busy(prices.whole_interest - interest) if sent > 0 else use
+
+
+@inner
+def extra_cost_above(tree: Tree, prices: Prices, labels: Labels, top: int, node: int) -> float:
+    """What the links from `node` to the root would cost more with the subtree at `top` below."""
     forest, move = tree.forest, labels.counters[MOVE]
     known, total = node, 0.0
-    while labels.idle_stamp[known] != move and known != tree.root and tree.load[known] < ALWAYS - 3:
-        labels.idle_cost[known] = tariff.cost[forest.up[known]] * math.exp(-tree.load[known])
-        total, known = total + labels.idle_cost[known], forest.parent[known]
-    if labels.idle_stamp[known] == move:
-        total += labels.idle_cost[known]
+    while labels.extra_stamp[known] != move and known != tree.root:
+        interest, sent = tree.interest[known], tree.sent[known]
+        if interest > prices.saturation:
+            break
+        more = use_of(prices, interest + tree.interest[top], sent + tree.sent[top])
+        extra = prices.cost[forest.up[known]] * (more - use_of(prices, interest, sent))
+        labels.extra_cost[known], total, known = extra, total + extra, forest.parent[known]
+    if labels.extra_stamp[known] == move:
+        total += labels.extra_cost[known]
     rest = total
     while node != known:
-        labels.idle_cost[node], rest = rest, rest - labels.idle_cost[node]
-        labels.idle_stamp[node], node = move, forest.parent[node]
-        labels.counters[TICKS] += 2
+        labels.extra_cost[node], rest = rest, rest - labels.extra_cost[node]
+        labels.extra_stamp[node], node = move, forest.parent[node]
+        labels.counters[TICKS] += 3
     return total
 
 
 @inner
-def label_subtree(tree: Tree, tariff: Tariff, timing: Timing, labels: Labels, nodes: Ints) -> None:
+def label_subtree(tree: Tree, prices: Prices, timing: Timing, labels: Labels, nodes: Ints) -> None:
     """Price turning the subtree to hang from each of its nodes."""
-    forest, total = tree.forest, tree.load[nodes[0]]
+    forest, all_interest, all_sent = tree.forest, tree.interest[nodes[0]], tree.sent[nodes[0]]
     for node in nodes:
         labels.stamp[node], labels.back[node], labels.price[node] = labels.counters[MOVE], -1, 0.0
-        labels.lag[node] = 0.0 if timing.on_time[node] else -np.inf
+        labels.lag[node] = -np.inf
+        if timing.on_time[node] and timing.deadlines[node] < np.inf:
+            labels.lag[node] = timing.deadline - timing.deadlines[node]
         if node != nodes[0]:
-            turned = busy(total - tree.load[node]) - busy(tree.load[node])
-            above = labels.price[forest.parent[node]]
-            labels.price[node] = above + tariff.cost[forest.up[node]] * turned
+            interest, sent = tree.interest[node], tree.sent[node]
+            turned = use_of(prices, all_interest - interest, all_sent - sent)
+            extra = prices.cost[forest.up[node]] * (turned - use_of(prices, interest, sent))
+            labels.price[node] = labels.price[forest.parent[node]] + extra
     if timing.deadline < np.inf:
         farthest(tree.wiring, timing.delay, nodes, forest.up, labels.lag, timing.second, timing.via)
 
 
 @inner
 def cheapest_way(
-    tree: Tree,
-    tariff: Tariff,
-    timing: Timing,
-    labels: Labels,
-    nodes: Ints,
-    limit: float,
-    banned: int,
-    haste: float,
+    tree: Tree, prices: Prices, timing: Timing, labels: Labels, nodes: Ints, wish: Wish
 ) -> tuple[float, int, int]:
-    """The price of the best way below `limit`, its last link, and the node that link leaves.
+    """The price of the best way below the limit, its last link, and the node that link leaves.
 
     The link is -1 if there is none.
     """
     wiring, degree, heap, move = tree.wiring, tree.forest.degree, labels.heap, labels.counters[MOVE]
-    use, last_link, last_node = busy(tree.load[nodes[0]]), -1, -1
+    top, (limit, banned, delay_price) = nodes[0], wish
+    use, last_link, last_node = use_of(prices, tree.interest[top], tree.sent[top]), -1, -1
     size = seeded = 0
     while seeded < len(nodes) or size:
         if seeded < len(nodes):
@@ -97,7 +118,7 @@ def cheapest_way(
         else:
             node, size = pop(heap, size)
             labels.counters[TICKS] += 4
-        if labels.price[node] >= limit or (tariff.closed[node] and degree[node]):
+        if labels.price[node] >= limit or (prices.closed[node] and degree[node]):
             continue
         labels.counters[TICKS] += 2 + (wiring.starts[node + 1] - wiring.starts[node]) // 2
         for arc in range(wiring.starts[node], wiring.starts[node + 1]):
@@ -105,19 +126,19 @@ def cheapest_way(
             is_labelled = labels.stamp[other] == move
             if (is_labelled and labels.back[other] < 0) or link == banned:
                 continue
-            price = labels.price[node] + tariff.setup_cost[link] + tariff.cost[link] * use
+            price = labels.price[node] + prices.setup_cost[link] + prices.cost[link] * use
             lag = labels.lag[node] + timing.delay[link]
             if price >= limit or lag + timing.earliest[other] > timing.deadline:
                 continue
-            if tariff.closed[other] and (degree[other] or other != tree.root):
+            if prices.closed[other] and (degree[other] or other != tree.root):
                 continue
             if degree[other] or other == tree.root:
                 if lag + timing.arrival[other] <= timing.deadline:
-                    price += use * idle_cost_above(tree, tariff, labels, other)
+                    price += extra_cost_above(tree, prices, labels, top, other)
                     if price < limit:
                         limit, last_link, last_node = price, link, node
                 continue
-            rank = price + haste * max(lag, 0.0)
+            rank = price + delay_price * max(lag, 0.0)
             place = heap.places[other]
             if not is_labelled or (place >= 0 and rank < heap.keys[place]):
                 labels.stamp[other], labels.back[other] = move, link

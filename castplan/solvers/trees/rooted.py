@@ -11,7 +11,10 @@ from castplan.solvers.arrays import Bools, Ints
 from castplan.solvers.kernel import inner, kernel
 
 TOLERANCE = 1e-11
-"""Relative differences in cost below this are rounding."""
+"""Relative differences in cost below this are rounding.
+
+It is finer than `ROUNDING`, because a toll can outweigh all of a tree's real costs together.
+"""
 
 
 class Wiring(NamedTuple):

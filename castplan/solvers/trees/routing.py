@@ -22,12 +22,14 @@ from castplan.solvers.trees.rooted import TOLERANCE, links_to_root
 from castplan.solvers.trees.steiner.search import improve
 
 STEINER_STARTS = 3
+"""For a Steiner tree that is only a start for rewiring."""
 FIRST_ANNEALING_STEPS = 3_000
 """Times the links of the tree. Each run is twice as long as the one before."""
 HEAT = 9.0
 """The first temperature, about: this times a link's mean cost, over the root of the link count.
 A large tree cannot afford to melt, and a small one must, to get past its delay bound."""
 COOLING = 12
+"""How many times colder a run ends than it begins."""
 
 
 def first_tree(group: Group, crowded: Ints | None, budget: Budget) -> Ints:
@@ -81,7 +83,7 @@ class Router:
                 self._anneal(budget)
 
     def _descend(self, start: Ints, budget: Budget) -> Ints:
-        tree = self._rewirer.descend(start, budget, self._rng)
+        tree = self._rewirer.descend(start, budget)
         self.offer(tree, budget)
         return tree
 
@@ -113,14 +115,14 @@ class Router:
 
     @cached_property
     def _rewirer(self) -> Rewirer:
-        return Rewirer(self._group, self._group.problem.setup_cost + self._tolls)
+        return Rewirer(self._group, self._group.problem.setup_cost + self._tolls, self._rng)
 
     def _anneal(self, budget: Budget) -> None:
         """Ever longer runs, each after a few fresh starts, until several in a row gain nothing."""
         rng, starts, fruitless = self._rng, self._starts(budget), 0
         steps = float(FIRST_ANNEALING_STEPS * len(self.tree))
-        patience = 2 + len(self.tree).bit_length() * 2 // 3
-        while fruitless < patience and not (budget.exhausted or self._is_proved()):
+        most_fruitless = 2 + len(self.tree).bit_length() * 2 // 3
+        while fruitless < most_fruitless and not (budget.exhausted or self._is_proved()):
             before, part = self.tree, at_most(budget, steps)
             opening = part.share(0.2)
             fresh = self._descend(next(starts), part)
@@ -130,7 +132,7 @@ class Router:
             start = fresh if fruitless % 2 else self.tree
             unit = self._value.cost / len(self.tree) or 1.0
             hot = unit * HEAT / np.sqrt(len(self.tree) + 15) * 2 ** rng.uniform(-1, 1)
-            tree = self._rewirer.anneal(start, hot, hot / COOLING, part.share(0.9), rng)
+            tree = self._rewirer.anneal(start, hot, hot / COOLING, part.share(0.9))
             self._descend(tree, budget)
             fruitless, steps = fruitless + 1 if self.tree is before else 0, 2 * steps
 

@@ -30,7 +30,7 @@ def solve(problem: TreeProblem, budget: Budget, rng: Generator) -> TreeSolution:
     plan = Plan(problem)
     live = _place_first_trees(plan, budget)
     if plan.is_tight:
-        negotiate(plan, budget.share(0.4), rng)
+        negotiate(plan, budget.share(0.5), rng)
     bounds = _find_bounds(plan, budget.share(0.5), rng)
     _search_groups(plan, bounds, budget.share(0.7) if plan.is_tight else budget, rng)
     if plan.is_tight:

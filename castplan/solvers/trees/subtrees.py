@@ -1,7 +1,7 @@
 """Taking a subtree off a tree and hanging it back, under the real cost.
 
-The `load` of a node is −ln of the chance that nothing at or below it listens. Loads add up, so a
-subtree is taken off by a subtraction, which a product of chances with a zero in it would not allow.
+The `interest` of a node is −ln of the chance that nothing at or below it listens. Interests add up,
+so a subtree is taken off by a subtraction, which a product of chances with a zero would not allow.
 """
 
 import math
@@ -13,22 +13,25 @@ from castplan.solvers.arrays import Bools, Floats, Ints
 from castplan.solvers.kernel import inner
 from castplan.solvers.trees.cost import farthest
 from castplan.solvers.trees.forest import Forest, cut, far_end, hang
+from castplan.solvers.trees.group import ALWAYS
 from castplan.solvers.trees.rooted import Wiring, across
 
-ALWAYS = 40.0
-"""The load of a node that always listens: its chance to be idle rounds to nothing."""
+CERTAIN = ALWAYS - 3
+"""From this interest on, a chance to listen is 1 to the last bit."""
 OUTSIDER, RECEIVER, SOURCE = 0, 1, 2
 """The bits of a node's role."""
 
 
 class Tree(NamedTuple):
-    """A tree being changed, rooted at its first source."""
+    """A tree being changed, rooted at a terminal."""
 
     wiring: Wiring
     forest: Forest
     root: int
     role: Ints
-    load: Floats
+    interest: Floats
+    sent: Floats
+    """The rate of the sources at and below each node, or 0 if prices do not depend on it."""
     members: Ints
     """Room for `gather`."""
 
@@ -36,6 +39,8 @@ class Tree(NamedTuple):
 class Timing(NamedTuple):
     delay: Floats
     deadline: float
+    """The latest of the receivers' deadlines; infinite if none has one."""
+    deadlines: Floats
     earliest: Floats
     """For each node, a delay from the farthest source that no tree is below."""
     arrival: Floats
@@ -46,8 +51,9 @@ class Timing(NamedTuple):
 
 
 @inner
-def busy(load: float) -> float:
-    return 1.0 if load > ALWAYS - 3 else -math.expm1(-max(load, 0.0))
+def busy(interest: float) -> float:
+    """The chance that somebody listens."""
+    return 1.0 if interest > CERTAIN else -math.expm1(-max(interest, 0.0))
 
 
 @inner
@@ -67,9 +73,10 @@ def gather(tree: Tree, top: int) -> int:
 
 
 @inner
-def add_load(tree: Tree, node: int, load: float) -> None:
+def add_upwards(tree: Tree, node: int, interest: float, sent: float) -> None:
     while node >= 0:
-        tree.load[node] += load
+        tree.interest[node] += interest
+        tree.sent[node] += sent
         node = tree.forest.parent[node]
 
 
@@ -81,7 +88,7 @@ def detach(tree: Tree, top: int, path: Ints) -> tuple[int, int]:
         path[length], node = forest.up[node], forest.parent[node]
         cut(tree.wiring, forest, path[length])
         length += 1
-    add_load(tree, node, -tree.load[top])
+    add_upwards(tree, node, -tree.interest[top], -tree.sent[top])
     return length, node
 
 
@@ -91,16 +98,17 @@ def attach(tree: Tree, top: int, path: Ints) -> None:
     whole = node = top
     while tree.forest.parent[whole] >= 0:
         whole = tree.forest.parent[whole]
-    total, taken = tree.load[whole], 0.0
+    interest, sent, interest_taken, sent_taken = tree.interest[whole], tree.sent[whole], 0.0, 0.0
     while node >= 0:
-        tree.load[node], taken = total - taken, tree.load[node]
+        tree.interest[node], interest_taken = interest - interest_taken, tree.interest[node]
+        tree.sent[node], sent_taken = sent - sent_taken, tree.sent[node]
         node = tree.forest.parent[node]
     node = top
     for link in path:
-        tree.load[node] = total
+        tree.interest[node], tree.sent[node] = interest, sent
         hang(tree.wiring, tree.forest, node, link)
         node = across(tree.wiring, link, node)
-    add_load(tree, node, total)
+    add_upwards(tree, node, interest, sent)
 
 
 @inner
@@ -113,6 +121,6 @@ def retime(tree: Tree, timing: Timing) -> tuple[int, int]:
     farthest(tree.wiring, timing.delay, nodes, up, timing.arrival, timing.second, timing.via)
     for node in nodes:
         listens = tree.role[node] & RECEIVER != 0
-        timing.on_time[node] = listens and timing.arrival[node] <= timing.deadline
+        timing.on_time[node] = listens and timing.arrival[node] <= timing.deadlines[node]
         late += listens and not timing.on_time[node]
     return late, len(nodes)

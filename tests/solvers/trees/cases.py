@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections import Counter
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -14,6 +15,7 @@ from castplan.solvers.trees.catalog import METHODS
 from castplan.solvers.trees.problem import Demand, TreeProblem
 
 FEATURES = ("activity", "sources", "delay", "capacity", "forwarders", "zeros")
+LINK_FEATURES = ("traffic", "duplex", "own delays")
 
 
 def run(problem, method="castplan", seconds=1.0, seed=0):
@@ -25,10 +27,20 @@ def features_of(number):
     return [feature for bit, feature in enumerate(FEATURES) if number >> bit & 1]
 
 
-@functools.cache
-def solved_case(number):
+def link_features_of(number):
+    """Any 7 numbers in a row give every choice of at least one."""
+    chosen = [name for bit, name in enumerate(LINK_FEATURES) if (1 + number % 7) >> bit & 1]
+    return [*features_of(number), *chosen, *["capacity"] * ("duplex" in chosen)]
+
+
+def solved_case(number, for_links=False):
     """A tiny problem and its optimum."""
-    features = features_of(number)
+    return _solved_case(number, for_links)
+
+
+@functools.cache
+def _solved_case(number, for_links):
+    features = link_features_of(number) if for_links else features_of(number)
     shape = (7, 10, 4, 2) if "capacity" in features else (8, 13, 5, 1)
     problem = random_problem(number, features, *shape)
     return problem, optimum(problem)
@@ -87,6 +99,14 @@ def random_problem(seed, features=(), nodes=7, links=11, terminals=4, demands=1)
         receivers = chosen[rng.integers(2) :]
         activity = rng.choice([0.05, 0.3, 0.6, 1], len(receivers)) if "activity" in features else 1
         wanted.append(demand_of(sources, receivers, activity, float(rng.integers(least, 3))))
+        if set(features) & set(LINK_FEATURES):
+            shares = rng.choice([0, 1, 1, 6], len(sources)) + np.eye(len(sources))[-1]
+            wanted[-1] = replace(wanted[-1], source_rates=wanted[-1].rate * shares / shares.sum())
+        if "own delays" in features:
+            wanted[-1] = replace(
+                wanted[-1], max_delays=rng.choice([3, 6, math.inf], len(receivers))
+            )
+    options |= {"duplex": "duplex" in features, "counts_traffic": "traffic" in features}
     return problem_of(pairs, wanted, **options)
 
 
@@ -119,15 +139,32 @@ def is_valid(problem, demand, links):
 
 
 def late_receivers(problem, demand, graph):
+    own = itertools.repeat(math.inf) if demand.max_delays is None else demand.max_delays
+    bounds = dict(zip(demand.receivers.tolist(), own, strict=False))
     return {
         receiver
         for source in demand.sources.tolist()
         for receiver, delay in nx.shortest_path_length(graph, source, weight="delay").items()
-        if delay > problem.max_delay + 1e-9 and receiver in demand.receivers
+        if receiver in bounds and delay > min(problem.max_delay, bounds[receiver]) + 1e-9
     }
 
 
+def crossings(problem, demand, links):
+    """For each source and link that its packets cross: link, whence, rate and chance of use."""
+    tree, rates = as_networkx(problem, links), demand.source_rates
+    for index, source in enumerate(demand.sources.tolist()):
+        rate = demand.rate / len(demand.sources) if rates is None else rates[index]
+        silence = dict(zip(demand.receivers.tolist(), 1 - demand.activity, strict=True))
+        for near, far in reversed(list(nx.bfs_edges(tree, source))):
+            if far in silence:
+                yield tree[near][far]["link"], near, rate, 1 - silence[far]
+                silence[near] = silence.get(near, 1.0) * silence[far]
+
+
 def expected_cost(problem, demand, links):
+    if problem.counts_traffic:
+        traffic = [problem.cost[k] * r * p for k, _, r, p in crossings(problem, demand, links)]
+        return problem.setup_cost[links].sum() + sum(traffic)
     tree, root = as_networkx(problem, links), int(demand.sources[0])
     idle = dict.fromkeys(tree, 1.0)
     idle.update(zip(demand.receivers.tolist(), 1 - demand.activity, strict=True))
@@ -140,11 +177,17 @@ def expected_cost(problem, demand, links):
     return total
 
 
-def overloaded_count(problem, trees):
+def loads_of(problem, demand, links):
+    if not problem.duplex:
+        return [((int(link), None), demand.rate) for link in links]
+    return [((link, near), rate) for link, near, rate, _ in crossings(problem, demand, links)]
+
+
+def overloaded_count(problem, loads_by_tree):
     loads = Counter()
-    for demand, links in zip(problem.demands, trees, strict=True):
-        loads.update(dict.fromkeys(map(int, links), demand.rate))
-    return sum(load > problem.capacity[link] * (1 + 1e-9) for link, load in loads.items())
+    for way, rate in itertools.chain(*loads_by_tree):
+        loads[way] += rate
+    return len({k for (k, _), load in loads.items() if load > problem.capacity[k] * (1 + 1e-9)})
 
 
 def checked_score(problem, trees):
@@ -157,7 +200,8 @@ def checked_score(problem, trees):
             everything = as_networkx(problem, range(problem.graph.link_count))
             assert missed == late_receivers(problem, demand, everything)
         late, cost = late + len(missed), cost + expected_cost(problem, demand, links)
-    return late, overloaded_count(problem, trees), cost
+    loads = [loads_of(problem, *pair) for pair in zip(problem.demands, trees, strict=True)]
+    return late, overloaded_count(problem, loads), cost
 
 
 def all_trees(problem, demand):
@@ -189,13 +233,13 @@ def optimum(problem):
             (
                 len(late_receivers(problem, demand, as_networkx(problem, links))),
                 expected_cost(problem, demand, links),
-                links,
+                loads_of(problem, demand, links),
             )
             for links in all_trees(problem, demand)
         ]
         for demand in problem.demands
     ]
     return min(
-        (sum(late), overloaded_count(problem, trees), sum(cost))
-        for late, cost, trees in (zip(*c, strict=True) for c in itertools.product(*choices))
+        (sum(late), overloaded_count(problem, loads), sum(cost))
+        for late, cost, loads in (zip(*c, strict=True) for c in itertools.product(*choices))
     )

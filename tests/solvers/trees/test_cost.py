@@ -6,6 +6,7 @@ from tests.solvers.trees.cases import (
     checked_score,
     demand_of,
     features_of,
+    link_features_of,
     lins_example,
     problem_of,
     random_problem,
@@ -18,9 +19,10 @@ def test_lins_table_1(links, cost):
     assert evaluate(lins_example(), [np.array(links)]) == pytest.approx((0, 0, cost))
 
 
-def test_evaluation_agrees_with_the_oracle():
+@pytest.mark.parametrize("features", [features_of, link_features_of])
+def test_evaluation_agrees_with_the_oracle(features):
     for number in range(64):
-        problem = random_problem(number, features_of(number), 25, 50, 9, demands=3)
+        problem = random_problem(number, features(number), 25, 50, 9, demands=3)
         trees = run(problem, "shortest-path").links
         assert evaluate(problem, trees) == pytest.approx(checked_score(problem, trees))
 

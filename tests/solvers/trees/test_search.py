@@ -8,12 +8,15 @@ import pytest
 from castplan.solvers.budget import Budget
 from castplan.solvers.trees.catalog import METHODS
 from castplan.solvers.trees.cost import evaluate
+from castplan.solvers.trees.group import groups_of
+from castplan.solvers.trees.loads import link_loads
 from castplan.solvers.trees.search import solve
 from tests.solvers.trees.cases import (
     checked_score,
     demand_of,
     features_of,
     hypercube,
+    link_features_of,
     lins_example,
     problem_of,
     random_problem,
@@ -42,6 +45,43 @@ def test_tiny_problems_are_solved_exactly():
         assert checked_score(problem, run(problem).links) == pytest.approx(best)
 
 
+@pytest.mark.slow
+def test_tiny_problems_with_traffic_directions_and_own_bounds_are_nearly_all_solved_exactly():
+    exact = 0
+    for problem, (late, overloaded, cost) in (solved_case(n, for_links=True) for n in range(64)):
+        solution = run(problem)
+        found = checked_score(problem, solution.links)
+        assert found[:2] == (late, overloaded)
+        assert sum(solution.bounds) <= cost + 1e-9 <= found[2] + 2e-9 <= 1.2 * cost + 2e-9
+        exact += found[2] == pytest.approx(cost)
+    assert exact >= 61
+
+
+def test_the_heavy_group_gets_the_scarce_link_when_traffic_counts():
+    links = [(0, 1), (0, 2), (2, 1), (1, 3), (0, 3)]
+    demands = [demand_of([0], [1], rate=9), demand_of([0], [3], rate=2)]
+    options = {"cost": [1, 2, 2, 1, 9], "capacity": [10, 99, 99, 99, 99]}
+    problem = problem_of(links, demands, counts_traffic=True, **options)
+    assert checked_score(problem, run(problem).links) == (0, 0, 9 * 1 + 2 * 5)
+
+
+@pytest.mark.parametrize(("duplex", "cost"), [(False, 3), (True, 2)])
+def test_opposite_directions_share_a_link_only_under_duplex(duplex, cost):
+    demands = [demand_of([0], [1]), demand_of([1], [0])]
+    problem = problem_of([(0, 1), (0, 2), (2, 1)], demands, capacity=1, duplex=duplex)
+    assert checked_score(problem, run(problem).links) == (0, 0, cost)
+
+
+def test_capacities_that_a_hidden_plan_meets_with_little_to_spare_are_met():
+    for seed in range(3):
+        free = random_problem(seed, [], 50, 110, 10, demands=12)
+        noisy = replace(free, cost=np.random.default_rng(seed).permutation(free.cost))
+        hidden = link_loads(free, groups_of(free), run(noisy, "shortest-path").links)[0]
+        problem = replace(free, capacity=np.maximum(1.1 * hidden, 2))
+        assert evaluate(problem, run(free, seconds=0.02).links).overloaded > 5
+        assert checked_score(problem, run(problem, seconds=0.5).links)[1] == 0
+
+
 @pytest.mark.parametrize("feature", ["activity", "delay", "capacity", "forwarders"])
 def test_small_problems_are_solved_exactly(feature):
     for seed in range(4):
@@ -53,7 +93,8 @@ def test_small_problems_are_solved_exactly(feature):
 @pytest.mark.parametrize("seconds", [0, 0.001, 0.01])
 def test_the_result_is_valid_whenever_the_search_stops(seconds):
     for number in range(64):
-        problem = random_problem(number, features_of(number), 60, 130, 16, demands=3)
+        features = (features_of, link_features_of)[number % 3 == 0](number)
+        problem = random_problem(number, features, 60, 130, 16, demands=3)
         checked_score(problem, run(problem, seconds=seconds).links)
 
 
@@ -153,12 +194,12 @@ def test_warming_up_compiles_all_that_real_problems_use():
     script = """
 from numba.core import event
 from castplan.solvers.trees.search import warm_up
-from tests.solvers.trees.cases import features_of, hypercube, random_problem, run
+from tests.solvers.trees.cases import link_features_of, hypercube, random_problem, run
 warm_up()
 with event.install_recorder("numba:compiler_lock") as compilations:
     run(hypercube(7), seconds=0.1)
     for number in range(0, 64, 3):
-        run(random_problem(number, features_of(number), 60, 150, 20, 2), seconds=0.02)
+        run(random_problem(number, link_features_of(number), 60, 150, 20, 2), seconds=0.02)
 assert not compilations.buffer
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -5,6 +5,7 @@ links and cost are minimised in that order. Groups are solved together only if c
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -15,7 +16,8 @@ from scipy.sparse import coo_array
 from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.method import MethodRefusedError
-from castplan.solvers.trees.cost import CAPACITY_TOLERANCE, tree_cost
+from castplan.solvers.tolerance import ROUNDING
+from castplan.solvers.trees.cost import tree_cost
 from castplan.solvers.trees.delays import repair_delays
 from castplan.solvers.trees.group import Group
 from castplan.solvers.trees.plan import Plan
@@ -24,6 +26,7 @@ from castplan.solvers.trees.rooted import prune
 from castplan.solvers.trees.routing import first_tree
 
 MOST_FLOW_VARIABLES = 40_000
+"""A larger program is refused, because it would not be solved in any useful time."""
 LEAST_SECONDS = 20.0
 """An optimum cannot be hurried, so a program gets this long even if the budget is shorter."""
 SCALED_COST = 1e4
@@ -39,29 +42,23 @@ def solve(problem: TreeProblem, budget: Budget, rng: Generator) -> TreeSolution:
             f"exact trees need a variable for each terminal and arc, at most "
             f"{MOST_FLOW_VARIABLES:,}; this input needs {size:,}"
         )
-    crews = [plan.groups] if plan.is_tight else [[group] for group in plan.groups]
-    trees = tuple(tree for crew in crews for tree in _solve_together(crew, budget))
-    if plan.is_tight or np.isfinite(problem.max_delay):
+    sets = [plan.groups] if plan.is_tight else [[group] for group in plan.groups]
+    trees = tuple(tree for groups in sets for tree in _solve_together(groups, budget))
+    if plan.is_tight or any(group.has_deadline for group in plan.groups):
         return TreeSolution(trees)
     return TreeSolution(trees, tuple(map(tree_cost, plan.groups, trees)))
 
 
 def _flow_variables(group: Group) -> int:
-    timed = len(group.demand.sources) if group.has_deadline else 1
-    return timed * (len(group.terminals) - 1) * len(group.wiring.links)
+    sources = len(group.demand.sources) if _needs_paths(group) else 1
+    return sources * (len(group.terminals) - 1) * len(group.wiring.links)
 
 
 def _solve_together(groups: Sequence[Group], budget: Budget) -> list[Ints]:
-    program, problem = _Program(), groups[0].problem
-    built = [_add_tree(program, group) for group in groups]
-    rates = np.array([group.demand.rate for group in groups])
-    room = problem.capacity * (1 + CAPACITY_TOLERANCE)
-    for link in np.flatnonzero(room < rates.sum()):
-        arcs = np.array([tree[groups[0].arcs.pairs[:, link]] for tree in built])
-        # In units of the capacity; a rate far above it overloads no more than one just above.
-        shares = np.minimum(rates / room[link], 2) if room[link] else 2.0 * (rates > 0)
-        overloaded = program.variables(1, whole=True, goal=OVERLOADED)
-        program.add(-np.inf, 1, (0, arcs, shares[:, None]), (0, overloaded, -shares.sum()))
+    program = _Program()
+    variables = [_add_tree(program, group) for group in groups]
+    built = [tree.built for tree in variables]
+    _add_capacities(program, groups, variables)
     fair = sum(tree_cost(group, first_tree(group, None, budget)) for group in groups)
     values = program.minimise(SCALED_COST / (fair or 1), max(budget.remaining, LEAST_SECONDS))
     trees = []
@@ -71,8 +68,15 @@ def _solve_together(groups: Sequence[Group], budget: Budget) -> list[Ints]:
     return trees
 
 
-def _add_tree(program: "_Program", group: Group) -> Ints:
-    """Returns the variables that say which arcs are built."""
+class _TreeVariables(NamedTuple):
+    """Each by arc."""
+
+    built: Ints
+    crossed: list[Ints]
+    """Under `duplex`, for each source: whether its packets take the arc."""
+
+
+def _add_tree(program: "_Program", group: Group) -> _TreeVariables:
     problem, links, nodes = group.problem, group.wiring.links, group.wiring.node_count
     tails, heads, arcs = group.arcs.forward.tails, group.arcs.forward.heads, np.arange(len(links))
     prices = group.prices(float(group.is_steady))[links]
@@ -89,42 +93,78 @@ def _add_tree(program: "_Program", group: Group) -> Ints:
         drawn[[terminal, group.root]] = 1, -1
         program.add(drawn, drawn, (heads, flow, 1), (tails, flow, -1))
         program.add(0, np.inf, (arcs, built, 1), (arcs, flow, -1))
-    if not group.is_steady:
-        _add_use(program, group, flows)
+    paths = _add_paths(program, group, flows) if _needs_paths(group) else []
+    if group.is_priced_by_source and not group.is_steady:
+        for rate, to_receivers in zip(group.source_rates, paths, strict=True):
+            _add_use(program, to_receivers, group.demand.activity, rate * problem.cost[links])
+    elif not group.is_steady:
+        _add_use(program, list(flows.values())[1:], group.activity, group.cost()[links])
     if group.has_deadline:
-        _add_deadlines(program, group, flows)
-    return built
+        _add_deadlines(program, group, paths)
+    always = np.ones(len(group.demand.receivers))
+    crossed = [_add_use(program, ways, always, 0.0) for ways in paths if problem.duplex]
+    return _TreeVariables(built, crossed)
 
 
-def _add_use(program: "_Program", group: Group, flows: dict[int, Ints]) -> None:
-    """A terminal whose flow takes an arc raises its use from g to (1 − activity)·g + activity."""
-    arcs, use = np.arange(len(group.wiring.links)), flows[group.root]
-    order = np.argsort(-group.activity)
+def _needs_paths(group: Group) -> bool:
+    return group.has_deadline or group.is_priced_by_source or group.problem.duplex
+
+
+def _add_paths(program: "_Program", group: Group, flows: dict[int, Ints]) -> list[list[Ints]]:
+    """From each source to each receiver: back along the source's flow, then along the other's."""
+    arcs, opposite = np.arange(len(group.wiring.links)), group.arcs.forward.links
+
+    def path(source: int, receiver: int) -> Ints:
+        if source == group.root:
+            return flows[receiver]
+        taken, there, back = program.variables(len(arcs)), flows[receiver], flows[source]
+        program.add(0, np.inf, (arcs, taken, 1), (arcs, there, -1), (arcs, back, 1))
+        program.add(0, np.inf, (opposite, taken, 1), (arcs, back, -1), (arcs, there, 1))
+        return taken
+
+    receivers = group.demand.receivers.tolist()
+    return [[path(source, node) for node in receivers] for source in group.demand.sources.tolist()]
+
+
+def _add_use(program: "_Program", paths: list[Ints], activity: Floats, price: ArrayLike) -> Ints:
+    """A path that takes an arc raises its use from g to (1 − activity)·g + activity."""
+    arcs, order = np.arange(len(paths[0])), np.argsort(-activity)
+    use = program.variables(len(arcs))
     for index in order:
-        activity, flow = group.activity[index], flows[group.terminals[1 + index]]
-        price = group.problem.cost[group.wiring.links] * (index == order[-1])
-        before, use = use, program.variables(len(arcs), price=price)
+        chance, path = activity[index], paths[index]
+        before, use = use, program.variables(len(arcs), price=price if index == order[-1] else 0.0)
         program.add(0, np.inf, (arcs, use, 1), (arcs, before, -1))
-        program.add(
-            0, np.inf, (arcs, use, 1), (arcs, before, activity - 1), (arcs, flow, -activity)
-        )
+        program.add(0, np.inf, (arcs, use, 1), (arcs, before, chance - 1), (arcs, path, -chance))
+    return use
 
 
-def _add_deadlines(program: "_Program", group: Group, flows: dict[int, Ints]) -> None:
-    """The path between two terminals is the arcs that just one of their flows takes."""
-    delays = np.minimum(group.problem.delay[group.wiring.links] / group.deadline, 2)
-    arcs, longest = np.arange(len(delays)), np.sort(delays)[-group.wiring.node_count :].sum()
-    for receiver in group.demand.receivers.tolist():
+def _add_deadlines(program: "_Program", group: Group, paths: list[list[Ints]]) -> None:
+    for index in np.flatnonzero(np.isfinite(group.deadlines)):
+        delays = np.minimum(group.problem.delay[group.wiring.links] / group.deadlines[index], 2)
+        longest = np.sort(delays)[-group.wiring.node_count :].sum()
         late = program.variables(1, whole=True, goal=LATE)
-        for source in group.demand.sources.tolist():
-            path = flows[receiver]
-            if source != group.root:
-                path = program.variables(len(arcs))
-                for one, other in (source, receiver), (receiver, source):
-                    program.add(
-                        0, np.inf, (arcs, path, 1), (arcs, flows[one], -1), (arcs, flows[other], 1)
-                    )
-            program.add(-np.inf, 1, (0, path, delays), (0, late, -longest))
+        for from_source in paths:
+            program.add(-np.inf, 1, (0, from_source[index], delays), (0, late, -longest))
+
+
+def _add_capacities(
+    program: "_Program", groups: Sequence[Group], trees: list[_TreeVariables]
+) -> None:
+    problem, pairs = groups[0].problem, groups[0].arcs.pairs
+    if problem.duplex:
+        rates = np.concatenate([group.source_rates for group in groups])
+        takes = np.array([arcs for tree in trees for arcs in tree.crossed])
+    else:
+        rates = np.array([group.demand.rate for group in groups])
+        takes = np.array([tree.built for tree in trees])
+    room = problem.capacity * (1 + ROUNDING)
+    rows = np.arange(2) * problem.duplex  # Each direction has a row of its own, or they share one.
+    for link in np.flatnonzero(room < rates.sum()):
+        # In units of the capacity; a rate far above it overloads no more than one just above.
+        shares = np.minimum(rates / room[link], 2) if room[link] else 2.0 * (rates > 0)
+        overloaded = program.variables(1, whole=True, goal=OVERLOADED)
+        load = rows, takes[:, pairs[:, link]], shares[:, None]
+        program.add(-np.inf, 1, load, (np.unique(rows), overloaded, -shares.sum()))
 
 
 class _Program:

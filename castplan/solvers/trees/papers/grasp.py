@@ -21,9 +21,13 @@ from castplan.solvers.trees.problem import TreeProblem, TreeSolution
 from castplan.solvers.trees.rooted import links_to_root
 
 ELITE_SIZE = 5
+"""How many trees are kept for path relinking."""
 LEAST_DIFFERENCE = 3
+"""The links by which a newcomer must differ from each of them."""
 FRUITLESS_STARTS = 25
+"""The search ends after this many constructions in a row without a new best tree."""
 FRUITLESS_KICKS = 2
+"""The same, for the random changes that follow one descent."""
 
 
 class Scored(NamedTuple):

@@ -36,11 +36,11 @@ def replace_paths(group: Group, tree: Ints, crowded: Ints | None, budget: Budget
         fastest, fast_up = paths_from(
             wiring, np.where(prices < np.inf, problem.delay, np.inf), group.root
         )
-        hopeful = group.demand.receivers[fastest[group.demand.receivers] <= group.deadline]
-        root = group.terminals[:1]
+        hopeful = group.demand.receivers[fastest[group.demand.receivers] <= group.deadlines]
+        root, deadlines = group.terminals[:1], group.deadline_by_node()
         while len(hopeful):
             delays = worst_delays(wiring, problem.delay, *orient(wiring, tree, group.root), root)
-            hopeful = hopeful[delays[hopeful] > group.deadline]
+            hopeful = hopeful[delays[hopeful] > deadlines[hopeful]]
             tree, hopeful = _with_path(group, tree, fast_up, hopeful[:1]), hopeful[1:]
             budget.spend(steps)
     if crowded is not None:

@@ -5,8 +5,8 @@ destination's path may take it. With λ = −ln(1 − activity), three constrain
 
     alpha ≥ 0:  Σ λ·f + ln(1 − g) ≤ 0      beta ≥ 0:  path − f ≤ 0      theta ≥ 0:  f − y ≤ 0
 
-The paper prints the first with the other sign. With this one the term in g is concave, so its
-minimum is at an end, as the paper's text says, and the bound is sound.
+The paper's first constraint is an equation with a free multiplier. Only the sign kept here raises
+the bound, and with it the term in g is concave, so its minimum is at an end, as the paper says.
 """
 
 import numpy as np
@@ -30,9 +30,11 @@ FIRST_STEP_FACTOR = 2.0
 OPTIMAL_GAP = 0.001
 
 LEAST_STEP_FACTOR = 1e-4
+"""Below this the multipliers hardly move, so the iterations end early."""
 MOST_ACTIVITY = 0.999
 """λ is infinite at activity 1. Lowering an activity lowers every cost, so the bound holds."""
 MOST_MULTIPLIERS = 2_000_000
+"""A larger problem is refused, for its memory."""
 
 
 def solve(problem: TreeProblem, budget: Budget, rng: Generator) -> TreeSolution:
@@ -46,7 +48,8 @@ def solve(problem: TreeProblem, budget: Budget, rng: Generator) -> TreeSolution:
 
     def route(group: Group, crowded: Ints | None, share: Budget) -> Ints:
         tree, bound = _optimise(group, crowded, share)
-        bounds.append(bound)
+        # The relaxation has one source's traffic, so it says nothing of several with their own.
+        bounds.append(0.0 if group.is_priced_by_source else bound)
         return tree
 
     return TreeSolution(route_in_turn(problem, budget, route).links, tuple(bounds))
@@ -89,7 +92,7 @@ class _Relaxation:
     def __init__(self, group: Group) -> None:
         self.group, self.forward = group, group.arcs.forward
         self.setup_cost = group.problem.setup_cost[group.wiring.links]
-        self.cost = group.problem.cost[group.wiring.links]
+        self.cost = group.cost()[group.wiring.links]
         self.loads = -np.log1p(-np.minimum(group.activity, MOST_ACTIVITY))
         self.alpha = np.zeros(len(self.cost))
         self.beta, self.theta = np.zeros((2, len(self.loads), len(self.cost)))

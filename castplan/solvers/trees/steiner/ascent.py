@@ -16,7 +16,7 @@ from castplan.solvers.trees.heap import new_heap, pop, push
 from castplan.solvers.trees.paths import grow, paths_from, spread
 from castplan.solvers.trees.rooted import Wiring
 
-PATIENCE = 1.25
+WIDTH_RATIO = 1.25
 """A moat keeps growing until it has this many times the entering arcs of the next smallest."""
 
 
@@ -116,7 +116,7 @@ def _raise_moats(
                     kept += 1
             width = kept
             steps += 2 + 0.4 * width
-            if size and width > PATIENCE * heap.keys[0]:
+            if size and width > WIDTH_RATIO * heap.keys[0]:
                 size = push(heap, size, terminal, float(width))
                 break
             bound += charge * (1 - all_idle)

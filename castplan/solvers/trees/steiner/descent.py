@@ -9,6 +9,7 @@ from castplan.solvers.trees.steiner.exchange import exchange
 from castplan.solvers.trees.steiner.instance import Instance
 
 PASS_STEPS = 10_000
+"""What a pass costs on an instance of any size."""
 
 
 def descend(instance: Instance, tree: Ints, budget: Budget, passes: int = 100) -> Ints:

@@ -6,6 +6,7 @@ from castplan.solvers.arrays import Ints
 from castplan.solvers.trees.steiner.instance import Instance
 
 ELITE_SIZE = 4
+"""How many trees are kept."""
 LEAST_DIFFERENCE = 0.1
 """The share of its links by which a newcomer must differ to stand beside a dearer tree."""
 

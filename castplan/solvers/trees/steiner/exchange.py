@@ -30,7 +30,7 @@ IN_PLACE, PINNED, MOVED, REMOVED = range(4)
 NO_PIECE = -1
 
 
-class Outline(NamedTuple):
+class KeyPaths(NamedTuple):
     """By place. `top` and `length` are of the key path above; `bottom` ends the one through it."""
 
     end: Ints
@@ -57,26 +57,34 @@ class Borders(NamedTuple):
     lengths: Floats
 
 
+class Sweep(NamedTuple):
+    is_key: Bools
+    """By place: whether the node may be eliminated."""
+    longest: float
+    """Of the key paths."""
+    key_paths: KeyPaths
+    regions: Regions
+    borders: Borders
+    offers: Offers
+
+
 def exchange(instance: Instance, tree: Ints, root: int) -> Bools | None:
     """The nodes of a cheaper tree, or None if no move gains."""
     wiring, weights, nodes = instance.wiring, instance.weights, instance.wiring.node_count
     order, up = orient(wiring, tree, root)
     end, top, bottom, state = np.zeros((4, len(order)), np.int64)
-    outline = Outline(end, top, bottom, np.zeros(len(order)), state)
+    key_paths = KeyPaths(end, top, bottom, np.zeros(len(order)), state)
     place = np.full(nodes + 1, -1, np.int64)
     place[order] = np.arange(len(order))
-    longest = _trace(wiring, weights, instance.is_terminal, order, up, place, outline)
+    longest = _trace(wiring, weights, instance.is_terminal, order, up, place, key_paths)
     used = np.zeros(nodes, np.bool_)
     distance, toward, origin = paths_from_any(wiring, weights, order)
     regions = Regions(distance, toward, place[origin])
-    saved = Regions(distance.copy(), toward.copy(), place[origin])
     lengths = distance[wiring.tails] + weights + distance[wiring.heads]
     left, right = np.full((2, len(wiring.links)), -1, np.int64)
     borders = Borders(np.full(len(order), -1, np.int64), left, right, lengths)
-    is_key = ~instance.is_terminal[order]
-    if not _sweep(
-        wiring, weights, is_key, outline, regions, saved, borders, new_offers(), longest, used
-    ):
+    sweep = Sweep(~instance.is_terminal[order], longest, key_paths, regions, borders, new_offers())
+    if not _sweep(wiring, weights, sweep, used):
         return None
     used[order[state != REMOVED]] = True
     return used
@@ -90,10 +98,10 @@ def _trace(
     order: Ints,
     up: Ints,
     place: Ints,
-    outline: Outline,
+    key_paths: KeyPaths,
 ) -> float:
-    """Fill in the outline. Returns the length of the longest key path."""
-    end, top, bottom, length, _ = outline
+    """Fill in the key paths. Returns the length of the longest key path."""
+    end, top, bottom, length, _ = key_paths
     longest, end[0] = 0.0, len(order)
     for here in range(len(order) - 1, 0, -1):
         node = order[here]
@@ -109,20 +117,11 @@ def _trace(
 
 
 @kernel
-def _sweep(
-    wiring: Wiring,
-    weights: Floats,
-    is_key: Bools,
-    outline: Outline,
-    regions: Regions,
-    saved: Regions,
-    borders: Borders,
-    offers: Offers,
-    longest: float,
-    used: Bools,
-) -> bool:
+def _sweep(wiring: Wiring, weights: Floats, sweep: Sweep, used: Bools) -> bool:
     """Make the gaining moves, marking the nodes of their new paths as `used`."""
-    end, top, bottom, length, state = outline
+    is_key, longest, key_paths, regions, borders, offers = sweep
+    end, top, bottom, length, state = key_paths
+    saved = Regions(regions.distance.copy(), regions.up.copy(), regions.base.copy())
     for half in range(len(borders.left)):
         here, there = regions.base[far_end(wiring, half ^ 1)], regions.base[far_end(wiring, half)]
         if here != there and borders.lengths[half >> 1] < 2 * longest:
@@ -163,10 +162,10 @@ def _sweep(
                     orphan_count, node = orphan_count + 1, next_in[node]
             if not possible:
                 continue
-            split, freed = (outline, here, pieces[:count]), orphans[:orphan_count]
+            split, freed = (key_paths, here, pieces[:count]), orphans[:orphan_count]
             clear_offers(offers, count + 1)
             _offer_borders(wiring, split, regions, borders, offers, saving)
-            _offer_repaired(wiring, weights, split, regions, freed, heap, offers, saving)
+            _offer_repaired(wiring, weights, split, sweep, freed, heap, saving)
             if join_pieces(offers, count + 1) < saving * (1 - TOLERANCE):
                 gained = True
                 _move(wiring, split, regions, doomed[:doomed_count], offers, used)
@@ -176,20 +175,20 @@ def _sweep(
     return gained
 
 
-Split = tuple[Outline, int, Ints]
+Split = tuple[KeyPaths, int, Ints]
 """A move at a place, and the tops of the subtrees that it cuts off."""
 
 
 @inner
 def _piece_of(split: Split, place: int) -> int:
     """0 for the rest of the tree, and from 1 for the subtrees."""
-    outline, here, pieces = split
-    if place < 0 or outline.state[place] >= MOVED:
+    key_paths, here, pieces = split
+    if place < 0 or key_paths.state[place] >= MOVED:
         return NO_PIECE
-    if not outline.top[here] <= place < outline.end[here]:
+    if not key_paths.top[here] <= place < key_paths.end[here]:
         return 0
     for index in range(len(pieces)):
-        if pieces[index] <= place < outline.end[pieces[index]]:
+        if pieces[index] <= place < key_paths.end[pieces[index]]:
             return index + 1
     return NO_PIECE
 
@@ -234,14 +233,13 @@ def _offer_repaired(
     wiring: Wiring,
     weights: Floats,
     split: Split,
-    regions: Regions,
+    sweep: Sweep,
     orphans: Ints,
     heap: Heap,
-    offers: Offers,
     saving: float,
 ) -> None:
     """Share out the regions of the removed nodes, and offer the links between the new regions."""
-    distance, up, base = regions
+    (distance, up, base), offers = sweep.regions, sweep.offers
     for node in orphans:
         distance[node], base[node] = saving / 2, -2
     size = 0
@@ -273,20 +271,20 @@ def _offer_repaired(
 def _move(
     wiring: Wiring, split: Split, regions: Regions, doomed: Ints, offers: Offers, used: Bools
 ) -> None:
-    outline, here, pieces = split
+    key_paths, here, pieces = split
     for index in range(len(pieces)):
         link = offers.links[0, index + 1]
         for node in wiring.tails[link], wiring.heads[link]:
-            outline.state[regions.base[node]] = PINNED
+            key_paths.state[regions.base[node]] = PINNED
             while regions.up[node] >= 0:
                 used[node] = True
                 node = across(wiring, regions.up[node], node)
-    place = outline.top[here]
-    while place < outline.end[here]:
-        if outline.state[place] >= MOVED:
-            place = outline.end[place]
+    place = key_paths.top[here]
+    while place < key_paths.end[here]:
+        if key_paths.state[place] >= MOVED:
+            place = key_paths.end[place]
         else:
-            outline.state[place] = MOVED
+            key_paths.state[place] = MOVED
             place += 1
     for place in doomed:
-        outline.state[place] = REMOVED
+        key_paths.state[place] = REMOVED

@@ -8,6 +8,7 @@ from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.kernel import inner
 
 MOST_PIECES = 48
+"""A move that leaves more is not tried, because joining takes their number squared."""
 
 
 class Offers(NamedTuple):

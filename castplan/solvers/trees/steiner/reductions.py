@@ -20,7 +20,9 @@ from castplan.solvers.trees.steiner.instance import (
 )
 
 LEAST_SHRINKAGE = 0.01
+"""The share of the links that a round must remove for another to follow."""
 ROUND_STEPS = 18_000
+"""What a round costs on an instance of any size."""
 
 
 def reduce(

@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from castplan.solvers.arrays import Bools, Floats, Ints
 from castplan.solvers.budget import STEPS_PER_SECOND, Budget
+from castplan.solvers.randomness import random_state
 from castplan.solvers.trees.cooling import at_most
 from castplan.solvers.trees.paths import grow, nodes_of, paths_from
 from castplan.solvers.trees.rooted import TOLERANCE, Wiring, prune
@@ -25,13 +26,18 @@ from castplan.solvers.trees.steiner.reductions import reduce
 NOISE = 0.9
 """The largest share by which a start's weights are perturbed."""
 START_PASSES = 2
+"""Of local search, for a fresh start."""
 MATES = 2
+"""How many elite trees a new one is recombined with."""
 SUBPROBLEM_STARTS = 4
+"""For a recombination or a region."""
 REGION_TERMINALS = (12, 70)
+"""The range of a region's size."""
 LEAST_RULED_OUT = 0.15
 """The share of links that the bound must rule out before the instance is reduced again."""
 BOUND_EVERY = 24
-PATIENCE_STEPS = 1_000
+"""The turns of searching between two attempts to raise the bound."""
+FRUITLESS_STEPS = 1_000
 """Times the square of the link count: how long to go on without a gain."""
 LEAST_EFFORT = 0.1
 """The share of the time that a way of searching keeps while others make all the gains."""
@@ -42,7 +48,9 @@ LONGEST_COVERING_PATH = 1.6
 FIRST_ANNEALING_STEPS = 300
 """Times the size of the instance. Runs grow longer, and faster so while they gain."""
 HEAT = (0.15, 0.4)
+"""The range of the first temperature, as a share of what a vertex typically costs."""
 COOLING = 5
+"""How many times colder a run ends than it begins."""
 
 
 def improve(
@@ -116,9 +124,9 @@ class _Search:
         if self._is_covering():
             ways.append(self._anneal)
         gains, times, waited = np.zeros((3, len(ways)))
-        patience = PATIENCE_STEPS * len(self.instance.weights) ** 2 / STEPS_PER_SECOND
+        most_fruitless = FRUITLESS_STEPS * len(self.instance.weights) ** 2 / STEPS_PER_SECOND
         last_gain, turn = self.budget.used, 0
-        while not self.is_over and self.budget.used - last_gain < patience:
+        while not self.is_over and self.budget.used - last_gain < most_fruitless:
             way, began, before = int(waited.argmin()), self.budget.used, self.cost
             ways[way]()
             now = self.budget.used
@@ -218,7 +226,9 @@ class _Search:
         hot = (vertex_price or 1.0) * self.rng.uniform(*HEAT)
         start = self.elite.trees[self.rng.integers(len(self.elite.trees))]
         part = at_most(self.budget.share(0.8), self._annealing_steps)
-        tree = VertexSearch(instance, start).anneal(hot, hot / COOLING, part, self.rng)
+        tree = VertexSearch(instance, start, random_state(self.rng)).anneal(
+            hot, hot / COOLING, part
+        )
         before = self.cost
         self._mate(descend(instance, tree, self.budget))
         self._annealing_steps *= 3 if self.cost < before else 1.35

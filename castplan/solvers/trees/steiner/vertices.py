@@ -9,6 +9,7 @@ import numpy as np
 
 from castplan.solvers.arrays import Bools, Floats, Ints
 from castplan.solvers.kernel import inner
+from castplan.solvers.randomness import RandomState
 from castplan.solvers.trees.forest import Forest, cut, far_end, hang, make_root
 from castplan.solvers.trees.rooted import Wiring, across
 from castplan.solvers.trees.steiner.joining import (
@@ -21,10 +22,11 @@ from castplan.solvers.trees.steiner.joining import (
 
 LOGGED, SUSPECTED, TICKS, LABEL = range(4)
 MOST_SUSPECTS = 32
+"""How many vertices one insertion may put up for removal."""
 NOBODY = -1
 
 
-class Workbench(NamedTuple):
+class Workspace(NamedTuple):
     wiring: Wiring
     weights: Floats
     is_terminal: Bools
@@ -34,6 +36,7 @@ class Workbench(NamedTuple):
     """A link that was added, or the complement of one that was cut."""
     suspects: Ints
     """Vertices that an insertion may have made needless."""
+    random: RandomState
 
 
 class Pieces(NamedTuple):
@@ -46,76 +49,76 @@ class Pieces(NamedTuple):
 
 
 @inner
-def _log(bench: Workbench, entry: int) -> None:
-    bench.journal[bench.counters[LOGGED]] = entry
-    bench.counters[LOGGED] += 1
-    bench.counters[TICKS] += 8
+def _log(space: Workspace, entry: int) -> None:
+    space.journal[space.counters[LOGGED]] = entry
+    space.counters[LOGGED] += 1
+    space.counters[TICKS] += 8
 
 
 @inner
-def add_link(bench: Workbench, node: int, link: int) -> float:
-    hang(bench.wiring, bench.forest, node, link)
-    _log(bench, link)
-    return float(bench.weights[link])
+def add_link(space: Workspace, node: int, link: int) -> float:
+    hang(space.wiring, space.forest, node, link)
+    _log(space, link)
+    return float(space.weights[link])
 
 
 @inner
-def _cut_link(bench: Workbench, link: int) -> float:
-    cut(bench.wiring, bench.forest, link)
-    _log(bench, ~link)
-    return -float(bench.weights[link])
+def _cut_link(space: Workspace, link: int) -> float:
+    cut(space.wiring, space.forest, link)
+    _log(space, ~link)
+    return -float(space.weights[link])
 
 
 @inner
-def undo(bench: Workbench, keep: int) -> None:
+def undo(space: Workspace, keep: int) -> None:
     """Take back all but the first `keep` changes."""
-    for index in range(bench.counters[LOGGED] - 1, keep - 1, -1):
-        link = bench.journal[index]
+    for index in range(space.counters[LOGGED] - 1, keep - 1, -1):
+        link = space.journal[index]
         if link >= 0:
-            cut(bench.wiring, bench.forest, link)
+            cut(space.wiring, space.forest, link)
         else:
-            hang(bench.wiring, bench.forest, bench.wiring.tails[~link], ~link)
-    bench.counters[LOGGED] = keep
+            hang(space.wiring, space.forest, space.wiring.tails[~link], ~link)
+    space.counters[LOGGED] = keep
 
 
 @inner
-def trim(bench: Workbench, node: int, spared: int) -> float:
+def trim(space: Workspace, node: int, spared: int) -> float:
     """Cut the dead branch that ends at `node`, if there is one. Returns the change in cost."""
     change = 0.0
-    while bench.forest.degree[node] == 1 and not bench.is_terminal[node] and node != spared:
-        link = bench.forest.first[node] >> 1
-        change += _cut_link(bench, link)
-        node = across(bench.wiring, link, node)
+    while space.forest.degree[node] == 1 and not space.is_terminal[node] and node != spared:
+        link = space.forest.first[node] >> 1
+        change += _cut_link(space, link)
+        node = across(space.wiring, link, node)
     return change
 
 
 @inner
-def _suspect(bench: Workbench, node: int) -> None:
-    count = bench.counters[SUSPECTED]
-    if bench.is_terminal[node] or count == MOST_SUSPECTS:
+def _suspect(space: Workspace, node: int) -> None:
+    count = space.counters[SUSPECTED]
+    if space.is_terminal[node] or count == MOST_SUSPECTS:
         return
     for index in range(count):
-        if bench.suspects[index] == node:
+        if space.suspects[index] == node:
             return
-    bench.suspects[count] = node
-    bench.counters[SUSPECTED] += 1
+    space.suspects[count] = node
+    space.counters[SUSPECTED] += 1
 
 
 @inner
-def insert(bench: Workbench, vertex: int, slack: float) -> float:
+def insert(space: Workspace, vertex: int, slack: float) -> float:
     """Give `vertex` each link to the tree that is no heavier than a key path that it can replace.
 
     The ends of key paths that it replaces, or would for `slack` more, become suspects. The vertex
     stays even as a leaf. Returns the change in cost.
     """
-    wiring, weights, is_terminal, forest = bench[:4]
+    wiring, weights, is_terminal, forest = space[:4]
     change, ticks = 0.0, (wiring.starts[vertex + 1] - wiring.starts[vertex]) // 2
     for arc in range(wiring.starts[vertex], wiring.starts[vertex + 1]):
         neighbour, link = wiring.neighbours[arc], wiring.links[arc]
         if forest.degree[neighbour] == 0:
             continue
         if forest.degree[vertex] == 0:
-            change += add_link(bench, neighbour, link)
+            change += add_link(space, neighbour, link)
             continue
         make_root(forest, vertex)
         node = start = lower = upper = neighbour
@@ -129,50 +132,50 @@ def insert(bench: Workbench, vertex: int, slack: float) -> float:
                     heaviest, lower, upper = run, start, node
                 run, start = 0.0, node
         if weights[link] <= heaviest + slack:
-            _suspect(bench, lower)
-            _suspect(bench, upper)
+            _suspect(space, lower)
+            _suspect(space, upper)
         if weights[link] <= heaviest and forest.up[neighbour] != link:
             loose = forest.parent[lower]
-            change += _cut_link(bench, forest.up[lower]) + add_link(bench, neighbour, link)
-            change += trim(bench, loose, vertex)
-    bench.counters[TICKS] += ticks
+            change += _cut_link(space, forest.up[lower]) + add_link(space, neighbour, link)
+            change += trim(space, loose, vertex)
+    space.counters[TICKS] += ticks
     return change
 
 
 @inner
-def remove(bench: Workbench, pieces: Pieces, vertex: int, allowance: float) -> float:
+def remove(space: Workspace, pieces: Pieces, vertex: int, allowance: float) -> float:
     """Take `vertex` out and join the pieces by single links, if that costs less than `allowance`.
 
     Returns the change in cost, which is 0 if nothing changed.
     """
-    wiring, _, _, forest = bench[:4]
-    count, keep = forest.degree[vertex], bench.counters[LOGGED]
+    wiring, _, _, forest = space[:4]
+    count, keep = forest.degree[vertex], space.counters[LOGGED]
     if not 1 < count <= MOST_PIECES:
         return 0.0
-    spare = _spare_weight(bench, vertex, allowance)
+    spare = _spare_weight(space, vertex, allowance)
     if spare < 0:
         return 0.0
-    _offer_links(bench, pieces, vertex)
+    _offer_links(space, pieces, vertex)
     if join_pieces(pieces.offers, count) >= spare:
         return 0.0
     change = 0.0
     while forest.degree[vertex]:
-        change += _cut_link(bench, forest.first[vertex] >> 1)
+        change += _cut_link(space, forest.first[vertex] >> 1)
     for piece in range(1, count):
         link = pieces.offers.links[0, piece]
-        change += add_link(bench, wiring.tails[link], link)
+        change += add_link(space, wiring.tails[link], link)
     for index in range(keep, keep + count):
-        change += trim(bench, across(wiring, ~bench.journal[index], vertex), NOBODY)
+        change += trim(space, across(wiring, ~space.journal[index], vertex), NOBODY)
     if change < allowance:
         return change
-    undo(bench, keep)
+    undo(space, keep)
     return 0.0
 
 
 @inner
-def _spare_weight(bench: Workbench, vertex: int, allowance: float) -> float:
+def _spare_weight(space: Workspace, vertex: int, allowance: float) -> float:
     """What the new links may weigh together, or -1 if the leaves at `vertex` alone need more."""
-    wiring, weights, is_terminal, forest = bench[:4]
+    wiring, weights, is_terminal, forest = space[:4]
     spare, needed, half = allowance, -weights[0], forest.first[vertex]
     while half >= 0:
         node, last = far_end(wiring, half), half
@@ -181,7 +184,7 @@ def _spare_weight(bench: Workbench, vertex: int, allowance: float) -> float:
         if forest.degree[node] == 1:
             lightest = np.inf
             for arc in range(wiring.starts[node], wiring.starts[node + 1]):
-                bench.counters[TICKS] += 1
+                space.counters[TICKS] += 1
                 if forest.degree[wiring.neighbours[arc]] and wiring.neighbours[arc] != vertex:
                     lightest = weights[wiring.links[arc]]
                     break
@@ -190,17 +193,17 @@ def _spare_weight(bench: Workbench, vertex: int, allowance: float) -> float:
             last = max(forest.following[last ^ 1], forest.preceding[last ^ 1])
             node, spare = far_end(wiring, last), spare + weights[last >> 1]
         half = forest.following[half]
-    bench.counters[TICKS] += 3 * forest.degree[vertex]
+    space.counters[TICKS] += 3 * forest.degree[vertex]
     return spare if needed < spare else -1.0
 
 
 @inner
-def _offer_links(bench: Workbench, pieces: Pieces, vertex: int) -> None:
+def _offer_links(space: Workspace, pieces: Pieces, vertex: int) -> None:
     """Explore the pieces side by side until one is left, and offer the links out of the others."""
-    wiring, weights, _, forest = bench[:4]
+    wiring, weights, _, forest = space[:4]
     label, queue, unfinished, offers = pieces
-    bench.counters[LABEL] += MOST_PIECES
-    base, count, half = bench.counters[LABEL], 0, forest.first[vertex]
+    space.counters[LABEL] += MOST_PIECES
+    base, count, half = space.counters[LABEL], 0, forest.first[vertex]
     label[vertex] = base
     while half >= 0:
         queue[count], unfinished[count] = far_end(wiring, half), 1
@@ -234,4 +237,4 @@ def _offer_links(bench: Workbench, pieces: Pieces, vertex: int) -> None:
             if forest.degree[other] and other != vertex:
                 beyond = label[other] - base if label[other] >= base else largest
                 offer(offers, piece, beyond, weights[link], link)
-    bench.counters[TICKS] += ticks + 3 * queued
+    space.counters[TICKS] += ticks + 3 * queued

@@ -12,6 +12,7 @@ from tests.solvers.trees.cases import (
     demand_of,
     features_of,
     hypercube,
+    link_features_of,
     lins_example,
     optimum,
     problem_of,
@@ -44,7 +45,8 @@ def union_of_paths(graph, origin, ends):
 @pytest.mark.parametrize("method", sorted(METHODS.keys() - {"castplan", "exact"}))
 def test_every_method_is_valid_under_every_constraint(method):
     for number in range(64):
-        problem = random_problem(number, features_of(number), 20, 40, 7, demands=2)
+        features = (features_of, link_features_of)[number % 5 == 0](number)
+        problem = random_problem(number, features, 20, 40, 7, demands=2)
         checked_score(problem, run(problem, method, 0.01 * (number % 3)).links)
 
 
@@ -54,8 +56,9 @@ def test_every_method_avoids_a_full_link(method):
     assert checked_score(problem, run(problem, method).links) == (0, 0, 3)
 
 
-def test_exact_agrees_with_exhaustive_search():
-    for problem, best in map(solved_case, range(64)):
+@pytest.mark.parametrize(("for_links", "step"), [(False, 1), (True, 3)])
+def test_exact_agrees_with_exhaustive_search(for_links, step):
+    for problem, best in (solved_case(n, for_links=for_links) for n in range(0, 64, step)):
         assert checked_score(problem, run(problem, "exact").links) == pytest.approx(best)
 
 

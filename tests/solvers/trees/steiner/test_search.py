@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from castplan.solvers.budget import Budget
+from castplan.solvers.randomness import random_state
 from castplan.solvers.trees.group import groups_of
 from castplan.solvers.trees.paths import grow, spanning_tree
 from castplan.solvers.trees.rooted import prune
@@ -170,8 +171,8 @@ def test_annealing_alone_solves_dense_instances():
     for instance, best in map(solved, dense):
         everything = np.ones(len(instance.is_terminal), np.bool_)
         start = spanning_tree(instance.wiring, instance.weights, everything, instance.terminals)
-        search = VertexSearch(instance, start)
-        tree = search.anneal(3.0, 0.3, Budget(0.003), np.random.default_rng(0))
+        search = VertexSearch(instance, start, random_state(np.random.default_rng(0)))
+        tree = search.anneal(3.0, 0.3, Budget(0.003))
         assert_steiner_tree(instance, tree)
         assert instance.cost(tree) == best
 
