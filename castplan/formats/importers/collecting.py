@@ -92,4 +92,4 @@ def _read(path: Path, reading: Reading) -> None:
 
 
 def _looks(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")

@@ -60,7 +60,8 @@ _SIGNATURES = [
     (
         # Any YAML goes to this reader, which refuses the other kinds by name.
         r'^"?topology"?:[ ]*(?:\{|#|$)'
-        r"|^[\w-]+:[ ]*\n(?:[ ]*- |[ ]+[\w-]+:\s)|\A(?:---\n)?- [\w-]+: ",
+        r"|^[\w-]+:[ ]*\n(?:[ ]*- |[ ]+[\w-]+:\s)|\A(?:---\n)?- [\w-]+: "
+        r"|\A(?:\s|#.*|---)*+[\w-]+: .*(?:\n(?:[\w-]+:.*|[ #-].*)?)*+\Z",
         _STATED[FileFormat.CONTAINERLAB],
     ),
     (rf"{_COMMENTS}\S+[ \t]+\S+[ \t]+\{{.*\}}[ \t]*$", "graphs.edge_dicts.read_edge_dicts"),

@@ -10,6 +10,8 @@ from collections.abc import Iterable
 from castplan.formats.importers.choices import DecimalMark
 
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+# The minus sign, and the full-width signs and digits of East Asian keyboards.
+_TO_ASCII = {ord("−"): ord("-")} | {ord(sign) + 0xFEE0: ord(sign) for sign in "+,-.0123456789"}
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _SPELLINGS = {
     DecimalMark.POINT: re.compile(
@@ -66,7 +68,7 @@ def _parse(cell: str, mark: DecimalMark | None, point_is_decimal: bool) -> float
 
 
 def _bare(text: str) -> str:
-    return _SPACING.sub("", text.removesuffix("%").strip()).replace("−", "-")
+    return _SPACING.sub("", text.translate(_TO_ASCII).removesuffix("%").strip())
 
 
 def _possible_marks(text: str) -> list[DecimalMark]:

@@ -36,11 +36,12 @@ def _ends(side: str, letters: str) -> str:
 
 # The first name that a file has wins.
 NAMES = {
-    "user": "user subscriber receiver consumer client reader vtep host server machine desk",
+    "user": "user subscriber receiver consumer client reader vtep host server machine desk"
+    " subscribernode",
     "flow": "flow topic feed stream channel vni symbol item subscription interest"
     " instrument ticker",
     "rate": "rate bitrate datarate bandwidth throughput traffic messagerate msgrate",
-    "source": "source sourcenode publisher origin",
+    "source": "source sourcenode publisher origin publishernode",
     "group": "group pinnedgroup multicastgroup mcastgroup",
     "address": "address groupaddress multicastaddress multicastip groupip",
     "pinned": "pinned",

@@ -34,6 +34,8 @@ class Table:
     rows: Sequence[Row]
     point_is_decimal: bool = True
     """False where `1.234` may well be a thousand, as between semicolons."""
+    is_graph: bool = False
+    """A graph's file may hold positions that nobody meant to be used."""
 
     def values(self, reading: Reading) -> Iterator[tuple[str, Fields]]:
         """Each row's place and its checked values by role. Blank cells are left out."""
@@ -101,8 +103,8 @@ class Table:
         return self.names[self.roles[role]]
 
     def _refuse(self, role: str, problem: str, reading: Reading) -> None:
-        # Only radio_range needs positions, so without it a bad one is no reason to stop.
-        if role in values.POSITIONS and "radio_range" not in reading.snapshot.settings:
+        is_used = not self.is_graph or reading.snapshot.settings.get("radio_range") is not None
+        if role in values.POSITIONS and not is_used:
             reading.tally("coordinates that cannot be read left out", problem)
             return
         if "--" not in problem and role not in KEYS[self.kind]:

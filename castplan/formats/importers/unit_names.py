@@ -36,6 +36,7 @@ _FREQUENCY = re.compile(
     rf"{_PREFIX} ?(?:hz|(?:msgs?|messages?|packets?|pkts?|updates?|p|1|){_PER_SECOND})",
     re.IGNORECASE,
 )
+_PERIODS = {"min": 60, "minute": 60, "h": 3600, "hour": 3600, "day": 86_400}
 _SPELLED_OUT = {
     Quantity.TIME: {
         "ns nsec nanosecond": "1e-9",
@@ -97,6 +98,9 @@ def split_heading(heading: str) -> tuple[str, str]:
 
 
 def _unit_of(quantity: Quantity, text: str) -> Unit | None:
+    amount, _, period = text.rpartition("/")
+    if (seconds := _PERIODS.get(period.lower())) and (unit := _unit_of(quantity, f"{amount}/s")):
+        return Unit(quantity, unit.size / seconds, text)
     if quantity is Quantity.BIT_RATE and (found := _BIT_RATE.fullmatch(text)):
         prefix, base = _PREFIX_OF[found[1].lower()], found[2] or ""
         if base.lower().startswith("byte") or (base == "B" and not text.endswith("BPS")):

@@ -63,7 +63,9 @@ def multicast_address(text: str) -> str | None:
     """The group address in `239.1.1.1`, `239.1.1.1:5000`, `udp://@[ff15::1]:5000` and the like."""
     with suppress(ValueError):
         if ("." in text or ":" in text) and (found := _ENDPOINT.fullmatch(text)):
-            return str(parse_address(found["bracketed"] or found["v4"] or found["v6"] or ""))
+            # Tables pad with zeros to line addresses up.
+            v4 = re.sub(r"\b0+(?=\d)", "", found["v4"] or "")
+            return str(parse_address(found["bracketed"] or found["v6"] or v4))
     return None
 
 

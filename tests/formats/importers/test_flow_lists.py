@@ -17,7 +17,7 @@ def accept(events):
 
 
 @pytest.mark.parametrize("heading", ["Group", "Multicast group", "Address", "Destination IP"])
-@pytest.mark.parametrize("cell", ["233.252.0.10", "233.252.0.10:31001", "udp://@233.252.0.10:5"])
+@pytest.mark.parametrize("cell", ["233.252.0.10", "233.252.0.10:31001", "udp://@233.252.000.010"])
 def test_existing_addresses_are_found_and_the_pool_fits_them(heading, cell):
     result = imported(f"Channel,{heading},Source IP\nbook,{cell},192.0.2.1\n")
     assert result.addresses == {"233.252.0.10": "233.252.0.10"}
@@ -113,6 +113,8 @@ def test_remarks_beside_a_matrix_are_not_a_flow():
     [
         ("Host,Symbol,Feed\ns,IBM,A\ns,IBM,B\n", "--field flow=Symbol+Feed", ["IBM/A", "IBM/B"]),
         ("Host,Symbol,Feed\ns,IBM,A\ns,SAP,B\n", "--field flow=Symbol", ["IBM", "SAP"]),
+        ("Topic,Publishers,Hz\n/tf,2,10\n", "--field source=none", ["/tf"]),
+        ("Name,Multicast address,Port,Mbps\nc,239.1.1.1,5,4\n", "--field flow=Name", ["c"]),
         ("Trader,Symbol,Rate\nann,IBM,1\nbob,IBM,1\n", "--field user=Trader", ["IBM"]),
         ("Channel,Line A,Line B\nc,239.1.1.1,239.1.1.2\n", "--field address=none", None),
         ("flow,address\na,239.0.0.1\n", "--field address=none", None),

@@ -85,7 +85,7 @@ def test_pajek_lists_of_neighbours_without_vertex_lines():
 
 
 @pytest.mark.parametrize(
-    "nodes", ["Id,Label,timeset\np,P,\nq,Q,\n", "Id,Label,site\np,P,s\nq,Q,s\n"]
+    "nodes", ["Id,Label,timeset\np,P,\nq,Q,\n", "Id,Label,host\np,P,s\nq,Q,s\n"]
 )
 def test_gephis_node_table_is_nodes(tmp_path, nodes):
     result = imported_files(tmp_path, [nodes, "Source,Target,Type,Id,Weight\np,q,Directed,0,2\n"])
@@ -104,11 +104,12 @@ def test_longitude_and_latitude_are_degrees(content):
     assert imported(content).nodes == {"Cape": {"lat": -33.9, "lon": 18.4}}
 
 
-def test_a_bad_position_is_refused_only_if_radio_range_needs_it():
-    content = "node,lat,lon\np,470,8\n"
+def test_a_bad_position_in_a_graph_is_refused_only_if_radio_range_needs_it():
+    content = '{"nodes": [{"id": "p", "lat": 470, "lon": 8}], "links": []}'
     assert imported(content).nodes == {"p": {}}
-    assert "lat '470' is larger than 90" in refusal(content, "--set=radio_range=5")
+    assert "lat 470 is larger than 90" in refusal(content, "--set=radio_range=5")
     assert imported(content, "--field=x=lon", "--field=y=lat").nodes == {"p": {"x": 8, "y": 470}}
+    assert "larger than 90" in refusal("node,lat,lon\np,470,8\n")
 
 
 @pytest.mark.parametrize(
@@ -167,6 +168,7 @@ def test_as_relationships_are_links_without_costs():
         ("Table: Topology\nDest. IP\tLast hop IP\n", "OLSR"),
         ("1 p\n2 q\n#\n1 2\n", "Trivial Graph Format"),
         ('services:\n  web:\n    image: "x"\n', "YAML"),
+        ('---\nname: x\nkind: "y z\n  w"\n', "YAML"),
         ("<html>\n<body></body></html>", "HTML"),
         (b"\xd0\xcf\x11\xe0....", "an .xls workbook"),
     ],
@@ -181,6 +183,7 @@ def test_an_unsupported_format_is_named_with_the_supported_ones(content, name):
     ("content", "cause"),
     [
         ("graph {\n p -- q\n q -- ; }", "not valid DOT"),
+        ("graph " + "{" * 30 + "}" * 30, "nested"),
         ("*Vertices 2\n*Edges\n1 3\n", "line 3: '3' is not a vertex"),
         ("graph [\n node [ id ] ]", "line 2: not valid GML"),
         ("topology:\n  nodes: {p: }\n  links: [{endpoints: [p]}]\n", "link 1 needs two endpoints"),

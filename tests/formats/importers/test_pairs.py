@@ -47,6 +47,10 @@ def test_comments_are_skipped_and_a_third_column_is_the_cost():
     assert imported("user flow\nann #general\n").wants == {"ann": {"#general"}}
 
 
+def test_a_title_is_skipped_and_a_ring_is_not_taken_for_coordinates():
+    assert len(imported("Backbone of the north\n0 1 5\n1 2 5\n2 3 5\n3 0 5\n").links) == 4
+
+
 def test_the_flag_beats_the_name_and_the_name_beats_the_ids(tmp_path):
     path = tmp_path / "interests.txt"
     path.write_text("1 2\n2 3\n")
@@ -77,6 +81,8 @@ def test_columns_can_be_numbered():
         ("4 3\n0 1 5\n1 2 5\n", "first line seems to announce 4 nodes and 3 links"),
         ("9\n1 2\n2 3\n", "first line seems to announce 9"),
         ("1 50 20\n2 1 40\n3 12 33\n", "nodes with coordinates"),
+        ("0 3 1\n1 0 2\n2 2 2\n3 1 0\n", "nodes with coordinates"),
+        ("5 7\n1 2\n2 3\n3 4\n4 5\n", "cut short"),
     ],
 )
 def test_what_the_evidence_cannot_settle_is_refused(content, cause):

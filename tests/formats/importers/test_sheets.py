@@ -32,6 +32,7 @@ SAVED_AS = {
     "joined files": PLAIN + "\ufeffuser,flow,rate\nbob,news,1200\n",
     "total": PLAIN + "Total,,2401.5\n",
     "full-width brackets": PLAIN.replace("rate", "rate\uff08Mbps\uff09"),
+    "full-width digits": PLAIN.replace("1.5", "\uff11\uff0e\uff15"),
     "code fence": f"```csv\n{PLAIN}```\n",
     "row numbers": "#," + PLAIN.replace("\n", "\n1,", 3),
     "aligned": PLAIN.replace(",", "   "),

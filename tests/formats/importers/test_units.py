@@ -20,6 +20,7 @@ def rates(result):
         ("125 kbytes/sec", 1),
         ("1 KiB/s", 0.008192),
         ("10G", 10_000),
+        ("15 MB/min", 2),
         ("1e6 bps", 1),
         ('"0,5 Gbit/s"', 500),
     ],
@@ -53,6 +54,10 @@ def test_a_unit_column_is_one_only_if_it_holds_units():
     assert rates(imported("Channel,Unit,Rate\na,1,5\nb,2,6\n")) == [5, 6]
     links = imported("a,b,length,unit,delay,unit\nr1,r2,1,km,1,ms\nr2,r3,1,m,1,us\n").links
     assert list(links.values()) == [{"cost": 1000, "delay": 1}, {"cost": 1, "delay": 0.001}]
+
+
+def test_a_row_of_units_belongs_to_the_header():
+    assert rates(imported("flow,rate\n-,[kbps]\na,500\n", "--unit=Mbps")) == [0.5]
 
 
 def test_bandwidth_says_more_than_a_frequency():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 from pydot.dot_parser import graphparser
@@ -13,6 +14,8 @@ from castplan.formats.importers.reading import Reading, UnreadableError
 
 Attributes = dict[str, Any]
 
+# Each level of subgraphs doubles the time that pydot takes.
+_DEEPEST = 10
 _STRING = r'"(?:[^"\\]|\\.)*+"'
 _TEXT = rf"{_STRING}|<(?:[^<>]|<[^<>]*>)*+>|/\*.*?\*/|//[^\n]*"
 _NODE = re.compile(rf"{_STRING}|<.*>|[^:]*", re.DOTALL)
@@ -29,14 +32,15 @@ _AWKWARD = re.compile(
 
 def read_dot(text: str, reading: Reading) -> None:
     reading.note("Graphviz DOT")
+    braces = re.findall("[{}]", re.sub(_TEXT, "", text, flags=re.DOTALL))
+    if max(accumulate(1 if brace == "{" else -1 for brace in braces), default=0) > _DEEPEST:
+        raise UnreadableError(f"subgraphs are nested more than {_DEEPEST} deep")
     try:
         graphs = list(graphparser.parse_string(_plainer(text), parse_all=True))
     except ParseBaseException as error:
         raise UnreadableError(
             f"line {error.lineno}: not valid DOT from here on: {error.line.strip()!r:.60}"
         ) from None
-    except RecursionError:
-        raise UnreadableError("the subgraphs are nested too deeply") from None
     for graph in chosen_graphs(graphs, [_unquoted(g.get_name()) for g in graphs], reading):
         walk = _Walk(graph.obj_dict["strict"], graph.get_type() == "digraph")
         walk.statements(graph.obj_dict, {"node": {}, "edge": {}})

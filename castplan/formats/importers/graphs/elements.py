@@ -134,7 +134,7 @@ def _table(kind: Kind, elements: Sequence[Element], reading: Reading) -> Table:
         )
         for element, values in zip(elements, flat, strict=True)
     ]
-    return Table(kind, keys + attributes, roles, rows)
+    return Table(kind, keys + attributes, roles, rows, is_graph=True)
 
 
 def _flattened(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -42,4 +42,6 @@ def data_cables(names: Sequence[str], roles: Roles, rows: list[Row], reading: Re
             reading.tally("cables without a device at one end left out", row.place)
         else:
             kept.append(row)
+    if not kept:
+        raise UnreadableError(f"no cable is a link; {reading.notes[-1]}")
     return kept

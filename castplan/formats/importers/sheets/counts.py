@@ -42,7 +42,7 @@ def starts_with_counts(rows: Sequence[Row], kind: Kind | None, reading: Reading)
     if is_narrower and nodes + links == len(rest):
         raise unsupported("Inet, whose first line counts the coordinates and links that follow")
     beyond_ids = all(map(is_count, ids)) and links > max(map(int, ids))
-    if is_narrower or (beyond_ids and len(ids) <= nodes and len(rest) >= _ENOUGH_ROWS):
+    if is_narrower or (beyond_ids and fits and len(rest) > 2):
         raise _mismatch(f"{nodes:,} nodes and {links:,} links", rest, ids)
     return False
 

@@ -105,7 +105,7 @@ def _has_commas_in_names(spaced: list[Sequence[str]]) -> bool:
     a, b, *numbers = zip(*spaced, strict=True)
     has_spaced_header = not any("," in cell for cell in spaced[0])
     is_graph = any("," in name for name in set(a) & set(b))
-    is_costed = bool(numbers) and all("," in name for name in a + b)
+    is_costed = bool(numbers) and any("," in cells[0] and "," in cells[1] for cells in spaced)
     are_numbers = all(is_number(cell) for column in numbers for cell in column)
     return has_spaced_header or ((is_graph or is_costed) and are_numbers)
 

@@ -12,8 +12,11 @@ from castplan.formats.importers.sheets.lists import list_kind, read_list
 from castplan.formats.importers.sheets.matrix import is_matrix, read_matrix
 from castplan.formats.importers.sheets.pairs import read_pairs
 from castplan.formats.importers.table import Row
+from castplan.formats.importers.unit_names import parse_unit
+from castplan.formats.importers.units import QUANTITIES
 
 _MOST_TITLE_ROWS = 30
+_AROUND_UNIT = "()[]-– "
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
 
 
@@ -38,6 +41,11 @@ def read_headed(grid: Grid, reading: Reading) -> bool:
         reading.note(f"the header is on {grid.rows[at].place}; what is above it was skipped")
     names = grid.rows[at].cells
     body = list(_body(names, grid.rows[at + 1 :], reading))
+    if body and _holds_units(names, body[0], reading):
+        units = body.pop(0)
+        reading.note(f"{units.place} was read as the units of the headings")
+        texts = (units.cell(i).strip(_AROUND_UNIT) for i in range(len(names)))
+        names = [f"{n} ({text})" if text else n for n, text in zip(names, texts, strict=True)]
     if not body and grid.separator:
         raise UnreadableError(f"there are no rows below the header on {grid.rows[at].place}")
     kind = list_kind(names, reading.choices.fields)
@@ -70,7 +78,9 @@ def _find_header(rows: Sequence[Row], reading: Reading) -> int | None:
         below = rows[at + 1 :]
         if len(names) < min(2, width):
             continue
-        if is_matrix(names, below, reading.choices):
+        # Among rows of numbers, the last few may happen to be all zeros and ones.
+        is_among_numbers = at > 0 and all(map(is_number, [*names, *rows[at - 1].cells[1:]]))
+        if not is_among_numbers and is_matrix(names, below, reading.choices):
             return at
         kind = list_kind(names, fields)
         if kind is None or _is_data(kind, names, below):
@@ -80,6 +90,13 @@ def _find_header(rows: Sequence[Row], reading: Reading) -> int | None:
         if fallback is None and all(len(row.cells) < len(names) for row in rows[:at]):
             fallback = at
     return fallback
+
+
+def _holds_units(names: Sequence[str], row: Row, reading: Reading) -> bool:
+    """Whether a row has units under headings that take one, and nothing else."""
+    filled = {i for i, cell in enumerate(row.cells) if cell.strip(_AROUND_UNIT)}
+    measured = {i for role in QUANTITIES for i in candidates(role, names, reading.choices.fields)}
+    return filled <= measured and all(parse_unit(row.cells[i].strip(_AROUND_UNIT)) for i in filled)
 
 
 def _is_data(kind: Kind, names: Sequence[str], below: Sequence[Row]) -> bool:

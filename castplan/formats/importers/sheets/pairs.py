@@ -14,8 +14,8 @@ from castplan.formats.importers.numbers import is_number
 from castplan.formats.importers.reading import Reading, UnreadableError
 from castplan.formats.importers.roles import DETAILS, KEYS, Kind, is_heading
 from castplan.formats.importers.sheets.counts import is_count, starts_with_counts
+from castplan.formats.importers.sheets.doubts import STATED_KINDS
 from castplan.formats.importers.sheets.grid import Grid
-from castplan.formats.importers.sheets.lists import STATED_KINDS
 from castplan.formats.importers.table import Row, Table
 from castplan.formats.importers.unsupported import SUPPORTED
 
@@ -67,8 +67,10 @@ def read_pairs(grid: Grid, reading: Reading) -> None:
 def _below_title(grid: Grid, reading: Reading) -> list[Row]:
     """Skip leading lines of words, but nothing that could be a header or a row."""
     width = Counter(len(row.cells) for row in grid.rows).most_common(1)[0][0]
+    ids = {cell for row in grid.rows if len(row.cells) == width for cell in row.cells[:2]}
     for start, (_, cells) in enumerate(grid.rows):
-        is_sentence = grid.separator == " " and len(cells) > width + 1
+        is_sentence = grid.separator == " " and len(cells) > width and ids.isdisjoint(cells[:2])
+        is_sentence &= not all(map(is_number, cells[2:]))
         if is_number(cells[0]) or not (len(cells) == 1 < width or is_sentence):
             if start:
                 reading.note(f"skipped what is above {grid.rows[start].place} as a title")
@@ -87,12 +89,6 @@ def _are_as_relationships(grid: Grid, rows: Sequence[Row]) -> bool:
 
 
 def _check_shape(rows: Sequence[Row], width: int, sure: bool) -> None:
-    for place, cells in rows:
-        if len(cells) < 2 or (len(cells) > 3 and not (sure and len(cells) == len(rows[0].cells))):
-            raise UnreadableError(
-                f"{place}: no known format or header, and {' '.join(cells)!r:.60} is not "
-                f"two ids and perhaps a cost; {_SAY_WHICH}. Supported are {SUPPORTED}"
-            )
     if _looks_like_header(rows[0].cells, rows[1:], sure):
         raise UnreadableError(
             f"{rows[0].place} looks like a header, but its names are unknown: say what they hold, "
@@ -100,6 +96,12 @@ def _check_shape(rows: Sequence[Row], width: int, sure: bool) -> None:
             + ". If it is data, use --format edges or --format interests"
             * (not sure)
         )
+    for place, cells in rows:
+        if len(cells) < 2 or (len(cells) > 3 and not (sure and len(cells) == len(rows[0].cells))):
+            raise UnreadableError(
+                f"{place}: no known format or header, and {' '.join(cells)!r:.60} is not "
+                f"two ids and perhaps a cost; {_SAY_WHICH}. Supported are {SUPPORTED}"
+            )
     for i in range(0 if sure else width):
         if _is_time([row.cells[i] for row in rows if i < len(row.cells)]):
             raise UnreadableError(
@@ -116,7 +118,12 @@ def _looks_like_header(top: Sequence[str], rest: Sequence[Row], sure: bool) -> b
         if is_numeric and not is_number(cell) and (len(set(column)) > 2 or cell.isalpha()):
             return True
     counts = Counter(cell for row in rest for cell in row.cells[:2])
-    if sure or not rest or any(cell in counts or _DIGIT.search(cell) for cell in top):
+    if (
+        sure
+        or not rest
+        or len(top) < 2
+        or any(cell in counts or _DIGIT.search(cell) for cell in top)
+    ):
         return False
     if len(top) != len(rest[0].cells) or any(map(is_heading, top)):
         return True
@@ -142,7 +149,7 @@ def _guess(rows: Sequence[Row], width: int, name: str) -> tuple[Kind, str]:
             )
         return Kind.INTERESTS, "no id is in both columns"
     if width > 2:
-        if len(left) == len(rows) > 2 and sum(n not in left for n in right) > len(rows) / 2:
+        if len(left) == len(rows) > 2 and _may_be_coordinates(rows, left):
             raise UnreadableError(
                 "no header, and the rows could be links or nodes with coordinates: use "
                 "--format edges, or --field node=1 --field x=2 --field y=3"
@@ -160,6 +167,18 @@ def _guess(rows: Sequence[Row], width: int, name: str) -> tuple[Kind, str]:
         if _numbered_separately(left, right):
             return Kind.INTERESTS, f"the columns count separately, to {len(left)} and {len(right)}"
     return Kind.LINKS, "the same ids are in both columns"
+
+
+def _may_be_coordinates(rows: Sequence[Row], ids: Counter[str]) -> bool:
+    """For rows that each start with an id of their own, as a tree's or a ring's links also do."""
+    if sum(row.cells[1] not in ids for row in rows) > len(rows) / 2:
+        return True
+    if not all(is_count(cell) for row in rows for cell in row.cells[:2]):
+        return False
+    pairs = [(int(row.cells[0]), int(row.cells[1])) for row in rows]
+    counts_up = all(b == a + 1 for (a, _), (b, _) in pairwise(pairs))
+    is_ordered = all(b < a or b == a + 1 for a, b in pairs) or all(b > a for a, b in pairs)
+    return counts_up and not is_ordered
 
 
 def _numbered_separately(left: Counter[str], right: Counter[str]) -> bool:
