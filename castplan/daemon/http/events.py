@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import re
 from functools import partial
 from itertools import islice
 from urllib.parse import unquote_to_bytes
@@ -38,10 +39,10 @@ def install_events(app: web.Application, mode: Mode) -> None:
             raise RefusedError(
                 405, "this daemon takes its events from Kafka: use `castplan send --kafka`"
             )
-        key = _idempotency_key(request)
+        key, first_line = _idempotency_key(request), _first_line(request)
         async with bodies:
             body = await read_body(request)
-            parse = partial(_parse, body, _cloud_event_headers(request))
+            parse = partial(_parse, body, _cloud_event_headers(request), first_line)
             if len(body) <= SMALL_BODY_BYTES:
                 return await _store(mode, parse(), key)
             async with parsed_bodies:
@@ -69,6 +70,14 @@ def _idempotency_key(request: web.Request) -> str | None:
     return key
 
 
+def _first_line(request: web.Request) -> int:
+    """Where the body begins in the sender's file, so that both name an event by the same line."""
+    text = request.headers.get("Castplan-First-Line", "1")
+    if not re.fullmatch("[1-9][0-9]{0,14}", text):
+        raise RefusedError(400, "Castplan-First-Line must be a whole number from 1")
+    return int(text)
+
+
 def _cloud_event_headers(request: web.Request) -> list[tuple[str, bytes]]:
     """Those of a CloudEvent in binary mode, whose body is the data of one event."""
     if "ce-specversion" not in request.headers and "ce-type" not in request.headers:
@@ -76,17 +85,19 @@ def _cloud_event_headers(request: web.Request) -> list[tuple[str, bytes]]:
     return [(name.decode("latin-1"), unquote_to_bytes(text)) for name, text in request.raw_headers]
 
 
-def _parse(body: bytes, headers: list[tuple[str, bytes]]) -> list[Entry]:
+def _parse(body: bytes, headers: list[tuple[str, bytes]], first_line: int) -> list[Entry]:
     if headers:
         try:
             event = parse_message(body, headers)
         except RejectedError as error:
-            return [Entry(1, body, None, str(error))]
+            return [Entry(first_line, body, None, str(error))]
         # The body alone would not tell two requests under one Idempotency-Key apart.
-        return [Entry(1, orjson.dumps(event), event, None)]
+        return [Entry(first_line, orjson.dumps(event), event, None)]
     entries = list(islice(read_events(io.BytesIO(unframe(body))), MOST_EVENTS + 1))
     if len(entries) > MOST_EVENTS:
         raise RefusedError(
             413, f"the body has more than {MOST_EVENTS} events: split it, as `castplan send` does"
         )
-    return entries
+    if first_line == 1:
+        return entries
+    return [entry._replace(line=entry.line + first_line - 1) for entry in entries]

@@ -27,17 +27,17 @@ class KafkaMode:
     name = "kafka"
 
     def __init__(self, settings: KafkaSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._cluster_id: str | None = None
 
     async def run(self, service: Service) -> None:
-        session = partial(self._session, Clients(self._settings), service)
+        session = partial(self._session, Clients(self.settings), service)
         service.health.set_unready(_SESSION, "connecting to Kafka")
         service.health.set_ready(STARTING)
         await first_of(keep_trying(session, service.health, _SESSION), service.stopping.wait())
 
     async def _session(self, clients: Clients, service: Service) -> None:
-        settings = self._settings
+        settings = self.settings
         async with open_topics(settings, clients) as topics:
             cluster = await prepare(settings, clients, topics, self._cluster_id)
             self._cluster_id = cluster.id

@@ -91,7 +91,7 @@ def test_the_needed_rights_are_enough_and_the_others_only_end_warnings(kafka, cl
     check_table(kafka.sent, kafka.records())
     assert daemon.stop() == 0
 
-    grant(kafka, cluster, documented(1) | {("events", "Write")})
+    grant(kafka, cluster, documented(1))
     kafka.delete("assignments")
     kafka.create("assignments")
     kafka.delete("rejected")
