@@ -6,6 +6,8 @@ import threading
 from collections import Counter
 from contextlib import contextmanager, suppress
 
+from aiokafka.protocol import produce
+
 PRODUCE, FETCH, HEARTBEAT, CREATE_TOPICS, INIT_PRODUCER = 0, 1, 12, 19, 22
 ADD_PARTITIONS, ADD_OFFSETS, END_TRANSACTION, COMMIT_OFFSETS = 24, 25, 26, 28
 IN_A_TRANSACTION = (ADD_PARTITIONS, PRODUCE, ADD_OFFSETS, COMMIT_OFFSETS, END_TRANSACTION)
@@ -51,7 +53,7 @@ class Fault:
         self._has_ended = self.api in (END_TRANSACTION, INIT_PRODUCER)
 
     def is_due_after(self, api, request):
-        """Whether this is the first Produce of a later transaction of the same shard."""
+        """Whether this is a Produce of a later transaction of the same shard."""
         if self.kind not in (DELAYED, REPLAYED) or _transactional_id(request) != self._writer:
             return False
         self._next_has_begun |= self._has_ended and api == ADD_PARTITIONS
@@ -90,15 +92,14 @@ class Proxy(socketserver.ThreadingTCPServer):
 
     def inject(self, api, kind):
         with self._lock:
-            self._faults = [fault for fault in self._faults if not fault.done.is_set()]
             self._faults.append(fault := Fault(api, kind))
         return fault
 
     def sort_faults(self, api, request):
         """The fault that befalls this request, and those whose copies must follow it."""
         with self._lock:
+            self._faults = [fault for fault in self._faults if not fault.done.is_set()]
             due = [f for f in self._faults if f.request and f.is_due_after(api, request)]
-            self._faults = [fault for fault in self._faults if fault not in due]
             fault = next((f for f in self._faults if f.api == api and not f.request), None)
             if fault:
                 fault.strike(request)
@@ -129,14 +130,12 @@ class _Connection(socketserver.StreamRequestHandler):
                 self.server.requests[api] += 1
                 self.server.latest[api] = request
                 fault, due = self.server.sort_faults(api, request)
-                try:
-                    answer = self._exchange(api, request, fault and fault.kind, link, answers)
-                finally:
-                    for late in due:
-                        self.server.deliver(late.request)
-                        late.done.set()
-                    if fault and fault.kind not in (DELAYED, REPLAYED):
-                        fault.done.set()
+                answer = self._exchange(api, request, fault and fault.kind, link, answers)
+                if fault and fault.kind not in (DELAYED, REPLAYED):
+                    fault.done.set()
+                for late in due if due and answer and _is_written(request, answer) else []:
+                    self.server.deliver(late.request)
+                    late.done.set()
                 if not answer:
                     return
                 self.server.fetched_bytes += len(answer) * (api == FETCH)
@@ -160,6 +159,12 @@ class _Connection(socketserver.StreamRequestHandler):
             hold.reached.set()
             hold.released.wait()
         return None if fault == UNANSWERED else answer
+
+
+def _is_written(request, answer):
+    """A broker may ask for a Produce again while it is still adding to the transaction."""
+    reply = getattr(produce, f"ProduceResponse_v{int.from_bytes(request[6:8])}").decode(answer[8:])
+    return not any(code for _, partitions in reply.topics for _, code, *_ in partitions)
 
 
 def body_of(request):

@@ -1,5 +1,6 @@
 """Requests that are cut, unanswered, duplicated or delayed, and transactions that are torn."""
 
+import json
 import random
 
 from tests.daemon.kafka.deployment import (
@@ -7,6 +8,7 @@ from tests.daemon.kafka.deployment import (
     ON_THE_BROKER,
     event_stream,
     patched_daemon,
+    reason_for_stopping,
 )
 from tests.daemon.kafka.proxy import (
     DELAYED,
@@ -18,7 +20,7 @@ from tests.daemon.kafka.proxy import (
 )
 from tests.daemon.processes import wait_until
 from tests.driving import event
-from tests.model import check_table
+from tests.model import Inputs, check_table
 
 pytestmark = ON_THE_BROKER
 
@@ -85,3 +87,19 @@ def test_after_a_torn_transaction_the_last_whole_commit_is_restored(kafka, proxy
     assert tables == kafka.table()
     check_table(kafka.sent, kafka.records())
     assert not daemon.logs("torn transaction; going back to the last whole commit")
+
+
+def test_a_torn_transaction_that_forwarded_events_is_refused_and_can_be_dumped(kafka, proxy):
+    kafka.create("events", 2)
+    kafka.create("state", 2, COMPACT | SMALL)
+    daemon = kafka.start("--kafka", proxy.address).wait_ready()
+    # A producer's first write to a topic waits for metadata, and would miss the first Produce.
+    kafka.send(long_names(2, OF_SHARD_1), partition=0)
+    kafka.settle()
+    events = long_names(1, OF_SHARD_1) + long_names(300, OF_SHARD_0)
+    mishandle_a_commit_before_a_large_one(kafka, proxy, REPLAYED, events)
+    assert "would apply it twice" in reason_for_stopping(daemon)
+    dumping = kafka.command("dump", "--network", OF_SHARD_0)
+    assert dumping.returncode == 0, dumping.stderr
+    dumped = Inputs(map(json.loads, dumping.stdout.splitlines()))
+    assert (list(dumped.flows), dumped.preferences) == (["f"], set())

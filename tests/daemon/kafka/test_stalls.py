@@ -8,7 +8,7 @@ from aiokafka import AIOKafkaProducer
 
 from tests.daemon.kafka.deployment import ON_THE_BROKER, headers_of, patched_daemon, shards_of
 from tests.daemon.kafka.proxy import HEARTBEAT
-from tests.daemon.processes import wait_until
+from tests.daemon.processes import as_lines, wait_until
 from tests.driving import event
 
 pytestmark = ON_THE_BROKER
@@ -51,6 +51,31 @@ def test_a_batch_that_outlasts_the_session_and_commit_timeouts_is_committed(kafk
     kafka.verify()
     assert (shards_of(owner), standby.logs("shard restored")) == ([0], [])
     assert not owner.logs("commit failed")
+
+
+def test_a_stuck_batch_is_named_hands_over_its_shard_and_can_be_skipped(kafka, gate):
+    stuck = kafka.start("--stuck-after", 3, program=GATED).wait_ready()
+    kafka.feed(10)
+    kafka.settle()
+    kafka.produce([as_lines([SLOW])], headers=[("trace", b"7")])
+    place = f"{kafka.topic('events')}:0:10"
+    slow = stuck.wait_for_log("slow batch")
+    assert (slow["offsets"], slow["settings_changed_at"]) == (place, [place])
+
+    kafka.feed(10)
+    successor = kafka.start("--kafka-skip-offsets", place, program=GATED)
+    kafka.verify()
+    assert shards_of(successor) == [0]
+    assert stuck.get("/healthz").status == 503
+    (report,) = kafka.read("rejected")
+    headers = headers_of(report)
+    assert (report.value, headers["offset"], headers["trace"]) == (as_lines([SLOW]), "10", "7")
+    assert "--kafka-skip-offsets" in headers["error"]
+
+    gate.close()
+    wait_until(lambda: shards_of(stuck) == [])
+    kafka.feed(10)
+    kafka.verify()
 
 
 def test_a_batch_that_expands_past_the_limit_is_rejected_alone_under_a_memory_cap(kafka):
