@@ -1,6 +1,7 @@
 """Every method and rule on one network's events, each priced by the engine itself.
 
 Full methods solve the final state, layer by layer, on the default's plan for the layers before.
+A layer's cost is what it minimises, so under a `link_weight` it counts link traffic.
 Incremental rules start from the default's plan at the first `recompute_requested` (or from
 nothing) and then answer the remaining events with no recomputation.
 """
@@ -10,6 +11,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
+from castplan.analysis.figures import objective_of
+from castplan.analysis.hashing import HashedPlan, link_warning
 from castplan.handlers.engine import Engine
 from castplan.handlers.errors import RejectedError
 from castplan.handlers.events import Event
@@ -28,11 +31,9 @@ RULE_SETTINGS = {
 MOST_REVISIONS = 2_000
 BREAKS_LIMITS = "breaks limits: "
 OWN_GROUPS = "for the live groups, not those of the full methods"
-_FIGURES = {"backbone": "backbone_size", "channels": "channel_cost", "trees": "tree_cost"}
-_BOUNDS = {"backbone": "backbone_bound", "channels": "channel_bound", "trees": "tree_bound"}
 _LIMITS = {
     "backbone": ("relay_never",),
-    "channels": ("max_groups_per_user", "max_group_rate", "pins"),
+    "channels": ("max_groups_per_user", "max_group_rate", "max_rate", "pins"),
     "trees": ("late", "overloaded_links"),
 }
 
@@ -51,6 +52,10 @@ class Entry:
     seconds: float | None = None
     moves: int | None = None
     note: str | None = None
+    link_traffic: float | None = None
+    hashing_link_traffic: float | None = None
+    channel_cost: float | None = None
+    """Given where `cost` also counts link traffic."""
 
     @property
     def gap_percent(self) -> float | None:
@@ -82,6 +87,11 @@ class Comparison:
         self._events = [_without(event, ignored) for event in events]
         requests = [i for i, event in enumerate(events) if event["type"] == "recompute_requested"]
         self._loaded = requests[0] + 1 if requests and requests[0] + 1 < len(events) else 0
+        self._link_weight: float | None = None
+        """All rows are priced at the default's, since `"auto"` differs from plan to plan."""
+        self._hashed_traffic = 0.0
+        self.warning: str | None = None
+        """Set by `run`, if the default's plan loads the links more than hashing would."""
 
     def run(self, layers: Sequence[str]) -> Iterator[Entry]:
         """Raises `RejectedError` if an event does not go with the overrides."""
@@ -91,6 +101,8 @@ class Comparison:
         wanted = [layer for layer in busy if layer in layers]
         if not wanted:
             return
+        if wanted != ["backbone"]:
+            self._hashed_traffic = HashedPlan(final.networks[self._name]).figures.link_traffic
         start = self._start_for_rules()
         live, seconds, moves = self._replay(start, {})
         for layer in busy if "trees" in wanted else wanted:
@@ -98,6 +110,12 @@ class Comparison:
             final, own = self._solve(state, layer, DEFAULT_METHOD)
             if layer not in wanted:
                 continue
+            if own.link_traffic is not None:
+                setting = final.networks[self._name].settings.link_weight
+                subject = "The default method's plan"
+                self.warning = link_warning(
+                    own.link_traffic, self._hashed_traffic, setting, subject
+                )
             others = (name for name in CHOICES[METHOD_SETTING[layer]] if name != DEFAULT_METHOD)
             full = [own, *(self._solve(state, layer, name)[1] for name in others)]
             bound = max(entry.bound or 0.0 for entry in full)
@@ -179,14 +197,26 @@ class Comparison:
                     yield self._priced(replace(entry, seconds=seconds, moves=moves[layer]), engine)
 
     def _priced(self, entry: Entry, engine: Engine) -> Entry:
+        network = engine.networks[self._name]
         summary: dict[str, Any] = dict(engine.summary(self._name))
         summary |= summary["broken_limits"]
         broken = [f"{limit} {summary[limit]}" for limit in _LIMITS[entry.layer] if summary[limit]]
+        entry = replace(entry, note=BREAKS_LIMITS + ", ".join(broken) if broken else None)
+        if entry.layer == "backbone":
+            return replace(entry, cost=summary["backbone_size"], bound=summary["backbone_bound"])
+        if (traffic := summary["link_traffic"]) or self._hashed_traffic:
+            entry = replace(entry, link_traffic=traffic, hashing_link_traffic=self._hashed_traffic)
+        if entry.layer == "trees":
+            return replace(entry, cost=summary["tree_objective"], bound=summary["tree_bound"])
+        own = objective_of(network)
+        if self._link_weight is None:
+            self._link_weight = own.link_weight
+        weight, cost = self._link_weight, summary["channel_cost"]
         return replace(
             entry,
-            cost=summary[_FIGURES[entry.layer]],
-            bound=summary[_BOUNDS[entry.layer]],
-            note=BREAKS_LIMITS + ", ".join(broken) if broken else None,
+            cost=cost + weight * traffic,
+            bound=own.bound if own.link_weight == weight else summary["channel_bound"],
+            channel_cost=cost if weight else None,
         )
 
 

@@ -20,6 +20,8 @@ class Copy:
     def engine(self) -> Engine:
         engine = Engine(self.settings)
         engine.restore(self.name, [self.checkpoint])
-        # A question is about the plan as it is, not as a rollout under way will leave it.
-        engine.stop_moving(self.name, "this is a copy")
+        # A question is about the plan as it is, not as a rollout under way will leave it. One
+        # that a freeze holds stays, since the question may be what lifting the freeze would do.
+        if engine.is_rolling_out(self.name):
+            engine.stop_moving(self.name, "this is a copy")
         return engine

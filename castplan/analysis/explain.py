@@ -10,17 +10,15 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import asdict
 
 from castplan.analysis.paths import Path, path_table, paths_from, paths_to, slowest_paths
-from castplan.analysis.report import Report, Row, Table, ranked, report
+from castplan.analysis.report import NotFoundError, Report, Row, Table, ranked, report
 from castplan.live.network import Network
+from castplan.live.trees.figures import exact_traffic
+from castplan.live.trees.load import directed_load
 from castplan.state.exact import to_float
 from castplan.state.interests import UNLIMITED, Flow, Group, User
-from castplan.state.topology import Node
+from castplan.state.topology import Node, ends
 
 Answer = tuple[Row, dict[str, Table]]
-
-
-class NotFoundError(LookupError):
-    pass
 
 
 def explain(network: Network, kind: str, name: str, limit: int) -> Report:
@@ -51,6 +49,8 @@ def _user(network: Network, name: str, limit: int) -> Answer | None:
         "node": user.node and user.node.name,
         "activity": user.activity,
         "max_groups_per_user": None if user.limit == UNLIMITED else user.limit,
+        "max_delay": user.max_delay,
+        "max_rate": user.max_rate,
     }
     return facts | _traffic(_sum(groups, "rate"), groups), {
         "groups": ranked(groups, "unwanted_rate", limit),
@@ -79,6 +79,8 @@ def _flow(network: Network, name: str, limit: int) -> Answer | None:
         "exists": flow.exists,
         "rate": flow.rate if flow.exists else None,
         **_sources(flow),
+        "plane": flow.plane,
+        "max_delay": flow.max_delay,
         "pinned_group": flow.pin,
         "wanted_by": len(flow.wanted_by),
     }
@@ -91,16 +93,18 @@ def _flow(network: Network, name: str, limit: int) -> Answer | None:
 
 def _sources(flow: Flow) -> Row:
     names = [node.name for node in flow.sources]
-    return {"source": names[0] if len(names) == 1 else None} | (
-        {"sources": names} if len(names) > 1 else {}
-    )
+    return {
+        "source": names[0] if len(names) == 1 else None,
+        "sources": names if len(names) > 1 else None,
+    }
 
 
 def _group(network: Network, name: str, limit: int) -> Answer | None:
     if (group := network.channels.plan.named.get(name)) is None:
         return None
     flows = [
-        {"flow": flow.name, "rate": flow.rate, **_sources(flow)} | _audience(flow, group)
+        {"flow": flow.name, "rate": flow.rate, **_sources(flow), "plane": flow.plane}
+        | _audience(flow, group)
         for flow in group.flows
     ]
     users = [
@@ -108,11 +112,15 @@ def _group(network: Network, name: str, limit: int) -> Answer | None:
         for u in group.users
     ]
     tree = network.trees.trees[name]
+    bound = network.trees.context.group_bound(tree)
     facts = {
         "address": network.addresses.of[name],
         "rate": group.rate,
         "subscribers": len(group.users),
         "tree_cost": to_float(tree.exact_cost) if tree.sources else None,
+        "link_traffic": to_float(exact_traffic(tree)) if tree.sources else None,
+        "planes": sorted(group.planes) or None,
+        "max_delay": bound if math.isfinite(bound) else None,
     }
     return facts | _traffic(group.rate * len(group.users), flows), {
         "flows": ranked(flows, "unwanted_rate", limit),
@@ -148,15 +156,7 @@ def _node(network: Network, name: str, limit: int) -> Answer | None:
         for user in residents
     ]
     flows = [row for group in joined for row in _flows_at(node, group)]
-    links = [
-        {
-            "node": other.name,
-            **asdict(link),
-            "load": network.trees.index.load(node, other),
-            "is_relay": other.is_relay,
-        }
-        for other, link in node.links.items()
-    ]
+    links = [_link(network, node, other) for other in node.links]
     facts = {"present": node.present, "is_relay": node.is_relay, "relay": node.policy}
     return facts | _traffic(_sum(users, "received_rate"), users), {
         "groups": ranked(groups, "rate", limit),
@@ -164,6 +164,22 @@ def _node(network: Network, name: str, limit: int) -> Answer | None:
         "flows": ranked(flows, "unwanted_rate", limit),
         "links": ranked(links, "load", limit),
         "paths": path_table(network, _arrivals(network, joined, node), limit),
+    }
+
+
+def _link(network: Network, node: Node, other: Node) -> Row:
+    """`load` is what counts against the capacity, and the other two are what crosses each way."""
+    trees, key = network.trees, ends(node, other)
+    uses = trees.index.on_link(node, other)
+    return {
+        "node": other.name,
+        **asdict(node.links[other]),
+        "load": max(trees.load(node, other), trees.load(other, node)),
+        "load_out": directed_load(uses, towards=other),
+        "load_in": directed_load(uses, towards=node),
+        "overloaded": key in trees.context.loads.overloaded,
+        "damped": key in network.topology.damped,
+        "is_relay": other.is_relay,
     }
 
 
@@ -198,10 +214,12 @@ def _split(flow: Flow, wanted_by: int, receivers: int) -> Row:
 
 def _flows_at(node: Node, group: Group) -> Iterator[Row]:
     here = [user for user in group.users if user.node is node]
-    fans = Counter(flow for user in here for flow, server in user.wants.items() if server is group)
+    wanted_by = Counter(
+        flow for user in here for flow, server in user.wants.items() if server is group
+    )
     for flow in group.flows:
         heading = {"flow": flow.name, "group": group.name, "rate": flow.rate}
-        yield heading | _split(flow, fans[flow], len(here))
+        yield heading | _split(flow, wanted_by[flow], len(here))
 
 
 def _unwanted(user: User, group: Group) -> float:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from castplan.analysis.report import Row, Table, table
 from castplan.live.network import Network
+from castplan.live.trees.timing import bound_at
 from castplan.state.topology import Node
 from castplan.state.tree import Tree
 
@@ -76,7 +77,6 @@ def slowest_paths(tree: Tree) -> Iterator[Path]:
 
 def path_table(network: Network, paths: Iterable[Path], limit: int) -> Table:
     """Unreachable and slow paths come first."""
-    bound = network.settings.max_delay
 
     def row(path: Path) -> Row:
         source, node = path.reach.start, path.end
@@ -85,13 +85,15 @@ def path_table(network: Network, paths: Iterable[Path], limit: int) -> Table:
             source, node = node, source
         elif way:
             way.reverse()
+        bound = bound_at(path.tree, node, network.trees.context.group_bound(path.tree))
         # The tree's own verdict comes first, since it forgives rounding.
-        is_late = way and bound is not None and node in path.tree.late and path.delay > bound
+        is_late = way and node in path.tree.late and path.delay > bound
         return {
             "group": path.tree.name,
             "source": source.name,
             "node": node.name,
             "delay": path.delay if way else None,
+            "max_delay": bound if math.isfinite(bound) else None,
             "late": bool(is_late),
             "path": way,
         }

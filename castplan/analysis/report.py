@@ -1,4 +1,4 @@
-"""The one shape of every answer: named facts, and named tables that are cut to a limit."""
+"""The one shape of every answer: named facts, named tables that are cut to a limit, and notes."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypedDict, TypeVar
@@ -7,6 +7,10 @@ from castplan.live.network import Network
 
 Row = dict[str, Any]
 Item = TypeVar("Item")
+
+
+class NotFoundError(LookupError):
+    """The network has nothing of that name."""
 
 
 class Table(TypedDict):
@@ -21,6 +25,8 @@ class Report(TypedDict):
     id: str | None
     facts: Row
     tables: dict[str, Table]
+    notes: list[str]
+    """What the reader should not miss, in whole sentences."""
 
 
 def report(
@@ -33,12 +39,17 @@ def report(
         id=name,
         facts=facts,
         tables=tables,
+        notes=[],
     )
 
 
 def table(items: Sequence[Item], row: Callable[[Item], Row], limit: int) -> Table:
     """Rows are made only for the items that are shown."""
     return Table(total=len(items), rows=[row(item) for item in items[:limit]])
+
+
+def whole(rows: list[Row]) -> Table:
+    return Table(total=len(rows), rows=rows)
 
 
 def ranked(rows: list[Row], by: str, limit: int) -> Table:

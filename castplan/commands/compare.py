@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from castplan.handlers.events import Event
 
 COLUMNS = "network layer kind setting method cost bound gap_percent seconds moves note".split()  # noqa: SIM905
+LINK_COLUMNS = ["channel_cost", "link_traffic", "hashing_link_traffic"]
 MOST_PLOTTED_NETWORKS = 10
 
 
@@ -71,6 +72,7 @@ def command(
         raise UsageError(f"--network: there is no network {network!r} in the file")
     layers = layer or list(Layer)
     entries: list[Entry] = []
+    warnings = []
     with solving("Comparing") as activity, _solving_clock() as clock:
         # Times are compared, so even a small input waits for compiled kernels.
         ensure_compiled(
@@ -80,19 +82,30 @@ def command(
         )
         terms = Terms(time_limit, clock, seed, batch, overrides, activity.describe)
         for name in [network] if network else histories:
+            comparison = Comparison(name, histories[name], terms)
             try:
-                entries += Comparison(name, histories[name], terms).run(layers)
+                entries += comparison.run(layers)
             except RejectedError as error:
                 raise UsageError(
                     f"network {name}: --set does not go with its events: {error}"
                 ) from None
-    rows = [{column: getattr(entry, column) for column in COLUMNS} for entry in entries]
-    print_rows(COLUMNS, rows, output)
+            if comparison.warning:
+                warnings.append(f"castplan: network {name}: {comparison.warning}")
+    _print_entries(entries, output)
+    for warning in warnings:
+        print(warning, file=sys.stderr)
     if not entries:
         print("castplan: no layer has anything to compare", file=sys.stderr)
     elif plot:
         _plot(entries, plot)
     raise typer.Exit(1 if source.rejected else 0)
+
+
+def _print_entries(entries: Sequence[Entry], output: Format) -> None:
+    """The columns about links come only where they have figures, and in CSV after all others."""
+    filled = [c for c in LINK_COLUMNS if any(getattr(entry, c) is not None for entry in entries)]
+    columns = [*COLUMNS[:-1], *filled, COLUMNS[-1]] if output is Format.TABLE else COLUMNS + filled
+    print_rows(columns, [{c: getattr(entry, c) for c in columns} for entry in entries], output)
 
 
 def _histories(source: EventFile, engine: Engine) -> dict[str, list[Event]]:

@@ -42,7 +42,8 @@ def command(
         with progress("Waiting for the daemon"):
             report = json.loads(source.client.get(source.route("explain"), **query))
     else:
-        from castplan.analysis.explain import NotFoundError, explain
+        from castplan.analysis.explain import explain
+        from castplan.analysis.report import NotFoundError
 
         try:
             report = explain(source.engine.networks[source.network], kind.value, name, limit)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import textwrap
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,7 +22,8 @@ class ReportFormat(StrEnum):
 
 ReportFormatOption = Annotated[ReportFormat, typer.Option("--format", help="How to print it.")]
 
-_PERCENTAGES = {"unwanted_share": ".1%", "saving": "6.1%"}
+_NOTE_WIDTH = 100
+_PERCENTAGES = {"unwanted_share": ".1%", "saving": "6.1%", "gain": ".1%"}
 
 
 def print_report(report: Report, output: ReportFormat) -> None:
@@ -39,6 +41,13 @@ def print_report(report: Report, output: ReportFormat) -> None:
             print(f"\n{name}" + f" ({len(rows):,} of {table['total']:,}; see --limit)" * is_cut)
             columns = [c for c in rows[0] if any(row[c] not in (None, []) for row in rows)]
             print_rows(columns, rows, Format.TABLE)
+    for note in notes_of(report):
+        print(f"\n{textwrap.fill(table_cell(note), _NOTE_WIDTH)}")
+
+
+def notes_of(report: Report) -> list[str]:
+    """An older daemon sends none."""
+    return report.get("notes", [])
 
 
 def _readable(name: str, value: object) -> object:
@@ -46,4 +55,6 @@ def _readable(name: str, value: object) -> object:
         return " > ".join(value) if isinstance(value, list) else "unreachable"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return format(value, _PERCENTAGES[name]) if name in _PERCENTAGES else value
+    return (
+        format(value, _PERCENTAGES[name]) if name in _PERCENTAGES and value is not None else value
+    )

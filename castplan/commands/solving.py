@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 @contextmanager
 def solving(
-    text: str, network: Network | None = None, layers: Sequence[str] = LAYERS, shown: bool = True
+    text: str,
+    network: Network | None = None,
+    layers: Sequence[str] = LAYERS,
+    shown: bool = True,
+    total: float | None = None,
 ) -> Iterator[Activity]:
     """If one of the network's `layers` has to wait for the compiler, all compile at that time."""
     from castplan.solvers.compiling import compilers, expecting
@@ -25,7 +29,7 @@ def solving(
     with_work = [layer for layer in layers if network and network.layers[layer].has_work]
     compilers.display = _compiler_progress
     try:
-        with expecting(with_work), progress(text, shown=shown) as activity:
+        with expecting(with_work), progress(text, total, shown) as activity:
             yield activity
     except MethodRefusedError as refusal:
         place = f"network {network.name}: " if network else ""

@@ -31,7 +31,7 @@ def command(
     seconds: questions.SolveOption = questions.DEFAULT_SECONDS,
     recompute: Annotated[
         float,
-        seconds_flag("Follow the events with a recomputation."),
+        seconds_flag("Follow the events with a recomputation, which no brake holds back."),
     ] = 0,
     limit: questions.LimitOption = 20,
     output: ReportFormatOption = ReportFormat.TABLE,

@@ -3,7 +3,8 @@ import math
 import networkx as nx
 import pytest
 
-from castplan.analysis.explain import NotFoundError, explain
+from castplan.analysis.explain import explain
+from castplan.analysis.report import NotFoundError
 from tests.driving import Driver, event, random_events, wired
 from tests.model import Inputs
 
@@ -112,3 +113,38 @@ def test_explanations_agree_with_the_records(seed):
         assert sorted(r["node"] for r in tables["paths"] if not r["path"]) == record["unreachable"]
         late = {row["node"] for row in tables["paths"] if row["late"]}
         assert late == set(record["late"]) - set(record["unreachable"])
+
+
+def test_own_bounds_planes_and_several_sources():
+    driver = Driver(
+        *wired("ab", "bc", delay=2),
+        event("flow_added", flow="feed", rate=8, sources=["a", "b"], plane="A", max_delay=9),
+        event("user_added", user="ann", node="c", flows=["feed"], max_delay=3, max_rate=50),
+    )
+    facts, _ = ask(driver, "flow", "feed")
+    assert (facts["sources"], facts["plane"], facts["max_delay"]) == (["a", "b"], "A", 9)
+    facts, _ = ask(driver, "group", "g1")
+    assert (facts["planes"], facts["max_delay"], facts["link_traffic"]) == (["A"], 9, 12)
+    facts, tables = ask(driver, "user", "ann")
+    assert (facts["max_delay"], facts["max_rate"]) == (3, 50)
+    paths = [(row["source"], row["max_delay"], row["late"]) for row in tables["paths"]]
+    assert paths == [("a", 3, True), ("b", 3, False)]
+
+
+@pytest.mark.parametrize(("duplex", "load"), [(False, 10), (True, 8)])
+def test_a_link_shows_each_direction_and_whether_it_is_damped(duplex, load):
+    driver = Driver(
+        *wired("ab", capacity=9),
+        event("flow_added", flow="down", rate=8, source="a"),
+        event("flow_added", flow="up", rate=2, source="b"),
+        event("user_added", user="ann", node="b", flows=["down"]),
+        event("user_added", user="bob", node="a", flows=["up"]),
+        duplex=duplex,
+        damping=True,
+    )
+    (link,) = ask(driver, "node", "b")[1]["links"]
+    assert (link["load"], link["load_out"], link["load_in"]) == (load, 2, 8)
+    assert (link["overloaded"], link["damped"]) == (not duplex, False)
+    driver.send(event("link_removed", a="a", b="b"))
+    driver.send(event("link_added", a="a", b="b"))
+    assert ask(driver, "node", "b")[1]["links"][0]["damped"]

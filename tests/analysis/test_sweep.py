@@ -7,6 +7,7 @@ from castplan.analysis.copy import Copy
 from castplan.analysis.counts import parse_counts
 from castplan.analysis.sweep import sweep
 from castplan.solvers.method import MethodRefusedError
+from tests.analysis.networks import shared_trunk, split_by_name
 from tests.driving import Driver, event
 
 FLOWS = {"a": (5, "pq"), "b": (1, "pq"), "c": (2, "qr"), "d": (7, "s"), "e": (1, "rs")}
@@ -57,3 +58,25 @@ def test_lists_of_counts():
     for text in ("0", "4-2", "a", "1,,2", "1-999999999"):
         with pytest.raises(ValueError, match=r"expected numbers|at most 64"):
             parse_counts(text)
+
+
+@pytest.mark.parametrize("brakes", [{}, {"frozen": True, "approval": True, "max_moves": 1}])
+def test_it_says_what_pins_prevent(brakes):
+    driver = Driver(*split_by_name("group"), **brakes)
+    answer = sweep(Copy.of(driver.engine, "default"), [1, 2, 4], seconds=0.1)
+    rows = answer["tables"]["costs"]["rows"]
+    assert [row["cost"] for row in rows] == [140, 140, 140]
+    assert [row["cost_without_pins"] for row in rows] == [140, 80, 80]
+    (note,) = answer["notes"]
+    assert "a saving of 43%" in note
+    assert note.endswith("max_groups 2.")
+
+
+def test_link_traffic_stands_beside_hashing_s():
+    answer = sweep(Copy.of(Driver(*shared_trunk()).engine, "default"), [1, 2], seconds=0.1)
+    rows = answer["tables"]["costs"]["rows"]
+    assert [(r["link_traffic"], r["hashing_link_traffic"]) for r in rows] == [
+        (300, 300),
+        (400, 300),
+    ]
+    assert answer["notes"][0].startswith("The plan for 2 groups puts 33% more traffic")

@@ -4,6 +4,7 @@ from castplan.analysis.copy import Copy
 from castplan.analysis.what_if import what_if
 from castplan.formats.event_files import entries_of
 from castplan.handlers.engine import Engine
+from tests.analysis.networks import shared_trunk, split_by_name
 from tests.commands.in_process import lines
 from tests.driving import Driver, event, random_events, wired
 
@@ -44,6 +45,8 @@ def test_it_commits_nothing_and_foretells_what_a_restored_engine_does(seed):
         joined[row["user"]] = joined.get(row["user"], set()) - {*row["leaves"]} | {*row["joins"]}
     driver.engine.restore("default", [untouched])
     driver.send(*events[200:])
+    while driver.engine.rolling_out:
+        driver.send()
     for name in ("channel_cost", "tree_cost", "backbone_size"):
         assert measures[name]["after"] == driver.summary[name]
     foretold = {user: {"groups": sorted(groups)} for user, groups in joined.items() if groups}
@@ -74,3 +77,43 @@ def test_a_recomputation_is_run_with_and_without_the_events():
         8,
         20,
     )
+
+
+@pytest.mark.parametrize(
+    "brakes", [{"min_gain": 1}, {"frozen": True}, {"approval": True}, {"max_moves": 1}]
+)
+def test_a_recomputation_shows_the_plan_that_the_brakes_hold_back(brakes):
+    driver = Driver(*split_by_name("current_groups"), **brakes)
+    facts, measures, _ = ask(driver.engine, [], seconds=0.05)
+    assert (measures["channel_cost"]["before"], measures["channel_cost"]["after"]) == (140, 80)
+    assert facts["flows_moved"] == 2
+
+
+def test_lifting_a_freeze_runs_the_rollout_that_it_held_to_the_end():
+    driver = Driver(*split_by_name("current_groups"), approval=True, max_moves=1, frozen=True)
+    driver.recompute()
+    driver.send(event("proposal_approved", proposal=1))
+    _, measures, _ = ask(driver.engine, [])
+    assert measures["channel_cost"]["change"] == 0
+    facts, measures, _ = ask(driver.engine, [event("network_configured", frozen=False)])
+    assert (measures["channel_cost"]["after"], facts["flows_moved"]) == (80, 2)
+    assert facts["revisions"] >= facts["leaves"] + facts["flows_moved"] == 8
+
+
+def test_a_new_pool_changes_every_address_and_a_new_flow_none():
+    driver = Driver(*split_by_name("group"))
+    events = [
+        event("network_configured", address_pool="239.193.0.0/16"),
+        event("flow_added", flow="new", rate=1, users=["e1"]),
+    ]
+    assert ask(driver.engine, events)[0]["flows_moved"] == 4
+
+
+def test_link_traffic_stands_beside_hashing_s():
+    copy = Copy.of(Driver(*shared_trunk(), frozen=True).engine, "default")
+    change = lines([event("flow_added", flow="c", rate=20)]).encode()
+    answer = what_if(copy, entries_of(change), 0, limit=10)
+    measures = {row["measure"]: row["after"] for row in answer["tables"]["measures"]["rows"]}
+    assert (measures["link_traffic"], measures["hashing_link_traffic"]) == (600, 400)
+    assert "50% more traffic" in answer["notes"][0]
+    assert "frozen" in answer["notes"][1]
