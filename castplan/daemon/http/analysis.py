@@ -1,6 +1,6 @@
 """Routes that answer questions about a network and commit nothing.
 
-Events wait only while a network is looked up or copied. `what-if` and `sweep` then run in a
+Events wait only while a network is looked up or copied. All but `explain` then run in a
 low-priority worker, one at a time, which is killed if it overruns.
 """
 
@@ -12,10 +12,12 @@ from functools import partial
 import structlog
 from aiohttp import web
 
+from castplan.analysis.assessment.assess import assess
 from castplan.analysis.copy import Copy
 from castplan.analysis.counts import parse_counts
-from castplan.analysis.explain import KINDS, NotFoundError, explain
-from castplan.analysis.report import Report
+from castplan.analysis.explain import KINDS, explain
+from castplan.analysis.preview import preview
+from castplan.analysis.report import NotFoundError, Report
 from castplan.analysis.sweep import sweep
 from castplan.analysis.what_if import what_if
 from castplan.client.waiting import first_of, in_thread
@@ -30,6 +32,9 @@ log = structlog.get_logger()
 MOST_ROWS = 10_000
 MOST_SECONDS = 60
 MOST_WAITING = 4
+
+Question = Callable[..., Report | NotFoundError]
+"""Takes a copy and `seconds`. It runs in the worker, where an exception would count as a fault."""
 
 
 def install(app: web.Application, service: Service) -> None:
@@ -64,11 +69,34 @@ def install(app: web.Application, service: Service) -> None:
         seconds = _seconds(request, "time_limit", 10)
         return json_reply(await analyst.ask(request.match_info["network"], question, seconds))
 
+    async def report_route(request: web.Request) -> web.Response:
+        _refuse_unknown(request, "time_limit", "limit", "keep_pins")
+        keep_pins = {"true": True, "false": False}.get(request.query.get("keep_pins", ""))
+        if keep_pins is None and "keep_pins" in request.query:
+            raise RefusedError(400, "keep_pins: must be true or false")
+        question = partial(assess, limit=_limit(request), keep_pins=keep_pins)
+        seconds = _seconds(request, "time_limit", 10)
+        return json_reply(await analyst.ask(request.match_info["network"], question, seconds))
+
+    async def preview_route(request: web.Request) -> web.Response:
+        _refuse_unknown(request, "limit")
+        place = request.match_info
+        number = int(place["number"]) if "number" in place else None
+        question = partial(_preview, proposal=number, plan=place.get("plan"), limit=_limit(request))
+        return json_reply(await analyst.ask(place["network"], question, 0))
+
     app.add_routes(
         [
             web.get("/v1/networks/{network}/explain", explain_route),
             web.post("/v1/networks/{network}/what-if", what_if_route),
             web.get("/v1/networks/{network}/sweep", sweep_route, allow_head=False),
+            web.get("/v1/networks/{network}/report", report_route, allow_head=False),
+            web.get(
+                "/v1/networks/{network}/proposals/{number:[0-9]{1,18}}",
+                preview_route,
+                allow_head=False,
+            ),
+            web.get("/v1/networks/{network}/plans/{plan:.+}", preview_route, allow_head=False),
         ]
     )
     app.on_cleanup.append(lambda _: analyst.pool.close())
@@ -80,7 +108,7 @@ class _Analyst:
         self._service = service
         self._waiting = 0
 
-    async def ask(self, name: str, question: Callable[..., Report], seconds: float) -> Report:
+    async def ask(self, name: str, question: Question, seconds: float) -> Report:
         self._service.shard_of(name)
         if self._waiting >= MOST_WAITING:
             raise RefusedError(429, f"{MOST_WAITING} questions are already waiting; try later")
@@ -97,9 +125,13 @@ class _Analyst:
             self._waiting -= 1
         if work.cancelled():
             raise RefusedError(503, "the daemon is stopping")
-        return work.result()
+        if isinstance(answer := work.result(), NotFoundError):
+            raise RefusedError(404, str(answer))
+        return answer
 
-    async def _answer(self, name: str, question: Callable[..., Report], seconds: float) -> Report:
+    async def _answer(
+        self, name: str, question: Question, seconds: float
+    ) -> Report | NotFoundError:
         async with self.pool.borrow() as worker:
             async with self._service.read(name) as engine:
                 copy = await in_thread(partial(Copy.of, engine, name))
@@ -110,6 +142,15 @@ class _Analyst:
 def _what_if(copy: Copy, events: bytes, seconds: float, limit: int) -> Report:
     """Runs in the worker, which so also does the parsing."""
     return what_if(copy, entries_of(events), seconds, limit)
+
+
+def _preview(
+    copy: Copy, proposal: int | None, plan: str | None, limit: int, seconds: float
+) -> Report | NotFoundError:
+    try:
+        return preview(copy, proposal, plan, limit)
+    except NotFoundError as error:
+        return error
 
 
 def _refuse_unknown(request: web.Request, *known: str) -> None:

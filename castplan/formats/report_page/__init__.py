@@ -1,0 +1,1 @@
+"""The page of `castplan report`: one HTML file with no script, that loads nothing."""

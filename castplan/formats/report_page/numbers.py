@@ -1,0 +1,42 @@
+"""Numbers as a reader wants them: few digits, and no exponent where one can be avoided."""
+
+import math
+
+_SUFFIXES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"))
+
+
+def amount(value: float) -> str:
+    """At least three significant digits."""
+    if not value or isinstance(value, int):
+        return f"{value:,.0f}"
+    if not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.3g}"
+    return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
+
+
+def brief(value: float) -> str:
+    """For an axis."""
+    for size, suffix in _SUFFIXES:
+        if size <= abs(value) < 1000 * size:
+            return f"{value / size:g}{suffix}"
+    return f"{value:g}"
+
+
+def percent(share: float) -> str:
+    """Its size. Near nothing and near everything, a decimal keeps it from being rounded there."""
+    size = abs(share)
+    return f"{size:.1%}" if 0 < size < 0.0995 or 0.995 <= size < 1 else f"{size:,.0%}"
+
+
+def change(saving: float | None) -> str:
+    if saving is None:
+        return ""
+    return (
+        percent(0)
+        if abs(saving) < 0.0005
+        else ("\N{MINUS SIGN}" if saving > 0 else "+") + percent(saving)
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
