@@ -14,8 +14,18 @@ from castplan.errors import FatalError, exit_on_failure
 
 COMMANDS = {
     "Serve": ["run", "demo", "send", "dump"],
+    "Operate a daemon": [
+        "status",
+        "configure",
+        "recompute",
+        "preview",
+        "approve",
+        "reject",
+        "save",
+        "restore",
+    ],
     "Plan from a file": ["replay", "solve", "compare", "caches"],
-    "Ask": ["explain", "what-if", "sweep"],
+    "Ask": ["explain", "what-if", "sweep", "report"],
     "Convert": ["import", "export", "schema"],
     "Install": ["compile"],
 }

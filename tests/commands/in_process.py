@@ -1,16 +1,20 @@
 """Run `castplan` commands without starting a process."""
 
 import json
+from functools import cache
 
 from typer.testing import CliRunner
 
 from castplan.commands.app import build_app
 
 APP = build_app()
+# typer converts every command of an app at each call, so each command gets an app of its own.
+_app_for = cache(build_app)
 
 
 def castplan(*arguments, stdin=None):
-    return CliRunner().invoke(APP, list(map(str, arguments)), stdin, catch_exceptions=False)
+    words = list(map(str, arguments))
+    return CliRunner().invoke(_app_for(*words[:1]), words, stdin, catch_exceptions=False)
 
 
 def output(*arguments, stdin=None):
