@@ -9,6 +9,7 @@ from castplan.daemon.dashboard.views import View
 from castplan.daemon.service.pacing import Paced, Timer
 from castplan.daemon.service.service import Service
 
+REST_PER_WORK = 30
 VIEWS_KEPT = 32
 """Each group's overlay is a view of its own."""
 
@@ -23,7 +24,9 @@ class Scans:
     async def get(self, view: Callable[..., View], *arguments: object) -> View:
         """`view` is given the network and then the arguments."""
         key = view, *arguments
-        paced = self._views.pop(key, None) or Paced(partial(self._scan, view, arguments))
+        paced = self._views.pop(key, None) or Paced(
+            partial(self._scan, view, arguments), REST_PER_WORK
+        )
         self._views[key] = paced
         if len(self._views) > VIEWS_KEPT:
             del self._views[next(iter(self._views))]

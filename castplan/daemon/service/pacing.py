@@ -10,17 +10,15 @@ Result = TypeVar("Result")
 Timer = Callable[[], AbstractContextManager[None]]
 """Work counts only inside its block, so that waiting for a lock or a worker earns no rest."""
 
-REST_PER_WORK = 30
-
 
 class Paced(Generic[Result]):
     """However many ask, the work runs once at a time, only for a new version, and then rests."""
 
-    def __init__(self, work: Callable[[Timer], Awaitable[Result]]) -> None:
-        self._work = work
+    def __init__(self, work: Callable[[Timer], Awaitable[Result]], rest_per_work: float) -> None:
+        self._work, self._rest_per_work = work, rest_per_work
         self._turn = asyncio.Lock()
         self._known: tuple[int, Result] | None = None
-        self._rest_until = 0.0
+        self._last_seconds = self._rest_until = 0.0
 
     @property
     def latest(self) -> Result | None:
@@ -44,4 +42,6 @@ class Paced(Generic[Result]):
             yield
         finally:
             now = time.monotonic()
-            self._rest_until = now + REST_PER_WORK * (now - started)
+            # One slow run earns no long rest: it may have loaded code, or waited for the compiler.
+            self._rest_until = now + self._rest_per_work * min(now - started, self._last_seconds)
+            self._last_seconds = now - started

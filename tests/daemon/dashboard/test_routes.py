@@ -4,9 +4,8 @@ import asyncio
 import threading
 
 from castplan.client.waiting import in_thread
-from castplan.daemon.dashboard import recorder, views
+from castplan.daemon.dashboard import recorder, scans, views
 from castplan.daemon.dashboard.refresh_vendor import PACKAGES, VENDOR
-from castplan.daemon.service import pacing
 from tests.daemon.dashboard.serving import serving, small_network
 from tests.driving import event
 
@@ -50,7 +49,7 @@ async def test_a_network_made_anew_has_fresh_history_and_a_new_topology_version(
 
 
 async def test_the_topology_version_follows_only_the_topology(tmp_path, monkeypatch):
-    monkeypatch.setattr(pacing, "REST_PER_WORK", 0)
+    monkeypatch.setattr(scans, "REST_PER_WORK", 0)
     async with serving(tmp_path) as daemon:
         await daemon.send(*small_network())
         first = (await daemon.view("topology"))["topology_version"]

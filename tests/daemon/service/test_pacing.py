@@ -1,10 +1,9 @@
 import asyncio
 
-from castplan.daemon.service import pacing
 from castplan.daemon.service.pacing import Paced
 
 
-async def test_work_is_shared_and_rests_in_proportion_to_its_length(monkeypatch):
+def counting(rest_per_work):
     runs = []
 
     async def work(timer):
@@ -13,8 +12,14 @@ async def test_work_is_shared_and_rests_in_proportion_to_its_length(monkeypatch)
             runs.append(None)
         return len(runs)
 
-    paced = Paced(work)
-    monkeypatch.setattr(pacing, "REST_PER_WORK", 0)
-    assert await asyncio.gather(paced.get(0), paced.get(0)) == [1, 1]
-    monkeypatch.setattr(pacing, "REST_PER_WORK", 1e12)
-    assert [await paced.get(1), await paced.get(2)] == [2, 2]
+    return Paced(work, rest_per_work)
+
+
+async def test_work_is_shared_and_is_repeated_only_for_a_new_version():
+    paced = counting(rest_per_work=0)
+    assert await asyncio.gather(paced.get(0), paced.get(0), paced.get(1)) == [1, 1, 2]
+
+
+async def test_work_rests_after_every_run_but_the_first():
+    paced = counting(rest_per_work=1e12)
+    assert [await paced.get(version) for version in range(4)] == [1, 2, 2, 2]
