@@ -7,7 +7,6 @@ from typer.testing import CliRunner
 
 from castplan.commands.app import build_app
 
-APP = build_app()
 # typer converts every command of an app at each call, so each command gets an app of its own.
 _app_for = cache(build_app)
 

@@ -177,6 +177,8 @@ class Scheduler(Observer, Collector):
                 if layer != LAYERS[0]:
                     await self._let_rollout_end(shard, network)
                 ends.add(await self._recompute_layer(shard, network, layer))
+            # The worker is still warm, and the metrics are to show hashing beside the new plan.
+            self._service.baselines.hashing(shard, network)
         except ShardLostError:
             return
         except Exception:

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from operator import methodcaller
 from typing import Protocol
 
+from castplan.daemon.service.baselines import Baselines
 from castplan.daemon.service.batch import Store
 from castplan.daemon.service.health import Health
 from castplan.daemon.service.metrics import Metrics
@@ -43,7 +44,9 @@ class Service:
         self.workers = WorkerPool(settings.workers, settings.worker_nice)
         self.notes = InputNotes()
         self.metrics.registry.register(self.notes)
-        self.observers = Observers([self.metrics, self.notes])
+        self.baselines = Baselines(settings, self.workers, self.stopping)
+        self.metrics.registry.register(self.baselines)
+        self.observers = Observers([self.metrics, self.notes, self.baselines])
         self._shards: list[Shard] = []
         try:
             self._new_engine()
