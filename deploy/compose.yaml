@@ -76,7 +76,9 @@ services:
       GF_SECURITY_ADMIN_PASSWORD: ${CASTPLAN_TOKEN}
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/castplan.json
     volumes:
-      - ./grafana/provisioning:/etc/grafana/provisioning:ro
+      # One by one, as mounting their parent would hide Grafana's other provisioning folders.
+      - ./grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
       - ./grafana/castplan.json:/etc/grafana/dashboards/castplan.json:ro
     depends_on: [prometheus]
 
