@@ -10,6 +10,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import chain, pairwise
 
 from castplan.client.http import DaemonClient, UnavailableError
 from castplan.errors import FatalError
@@ -32,13 +33,10 @@ def post_events(
     greeting = _retrying(partial(client.get, "/healthz"), min(retry_for, FIRST_CONTACT_SECONDS))
     client.field(greeting, "healthy")
     for batch in in_batches(entries):
-        # JSON allows line breaks only between tokens, so each event fits one line.
-        body = b"".join(
-            entry.raw.replace(b"\n", b" ").replace(b"\r", b" ") + b"\n" for entry in batch
-        )
-        key = {"Idempotency-Key": uuid.uuid4().hex}
+        body = _body(batch)
+        headers = {"Idempotency-Key": uuid.uuid4().hex, "Castplan-First-Line": str(batch[0].line)}
         try:
-            reply = _retrying(partial(client.post, "/v1/events", body, key), retry_for)
+            reply = _retrying(partial(client.post, "/v1/events", body, headers), retry_for)
         except FatalError as error:
             first, last = batch[0].line, batch[-1].line
             fate = "may or may not be" if isinstance(error, UnavailableError) else "are not"
@@ -49,6 +47,14 @@ def post_events(
             raise
         for rejected in client.field(reply, "rejected"):
             on_rejected(batch[rejected["index"]].line, rejected["error"])
+
+
+def _body(batch: list[Entry]) -> bytes:
+    """Each event is as many lines after the first as it was in its file."""
+    # JSON allows line breaks only between tokens, so each event fits one line.
+    texts = [entry.raw.replace(b"\n", b" ").replace(b"\r", b" ") for entry in batch]
+    gaps = [b"\n" * (after.line - entry.line) for entry, after in pairwise(batch)]
+    return b"".join(chain.from_iterable(zip(texts, [*gaps, b"\n"], strict=True)))
 
 
 def _retrying(request: Callable[[], bytes], seconds: float) -> bytes:
@@ -79,7 +85,7 @@ def in_batches(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
     batch: list[Entry] = []
     size = 0
     while isinstance(item := found.get(), Entry):
-        if batch and size + len(item.raw) >= BATCH_BYTES:
+        if batch and size + len(item.raw) + item.line - batch[0].line >= BATCH_BYTES:
             yield batch
             batch, size = [], 0
         batch.append(item)
