@@ -29,7 +29,7 @@ class _NoRedirects(HTTPRedirectHandler):
 class DaemonClient:
     def __init__(self, url: str | None = None, token: str | None = None) -> None:
         self.url = _checked_url(url or DEFAULT_LISTEN)
-        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self.headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._opener = build_opener(ProxyHandler({}), _NoRedirects())
 
     @classmethod
@@ -56,27 +56,34 @@ class DaemonClient:
         return self.get(f"/v1/networks/{quote(network, safe='')}/events")
 
     def _request(self, path: str, body: bytes | None, headers: Mapping[str, str]) -> bytes:
-        request = Request(self.url + path, body, {**self._headers, **headers})
+        request = Request(self.url + path, body, {**self.headers, **headers})
         try:
             with self._opener.open(request, timeout=TIMEOUT_SECONDS) as reply:
                 return bytes(reply.read())
         except HTTPError as error:
-            raise self._refusal(error) from None
+            raise self.refusal(error.code, _body_of(error), error.reason) from None
         except (OSError, HTTPException) as error:
             cause = error.reason if isinstance(error, URLError) else error
             raise UnavailableError(f"no answer from a daemon at {self.url}: {cause}") from None
 
-    def _refusal(self, error: HTTPError) -> FatalError:
+    def refusal(self, status: int, body: bytes, reason: str) -> FatalError:
         try:
-            cause = orjson.loads(error.read())["error"]
-        except (ValueError, LookupError, TypeError, OSError, HTTPException):
-            cause = error.reason
-        if error.code == 401:
+            cause = orjson.loads(body)["error"]
+        except (ValueError, LookupError, TypeError):
+            cause = reason
+        if status == 401:
             cause = "the token is missing or wrong: set CASTPLAN_TOKEN or --token-file"
-        message = f"{self.url} answered {error.code}: {cause}"
-        if error.code in (502, 503, 504):
+        message = f"{self.url} answered {status}: {cause}"
+        if status in (502, 503, 504):
             return UnavailableError(message)
-        return UsageError(message) if error.code in (400, 404, 405, 422) else FatalError(message)
+        return UsageError(message) if status in (400, 404, 405, 422) else FatalError(message)
+
+
+def _body_of(error: HTTPError) -> bytes:
+    try:
+        return error.read()
+    except (OSError, HTTPException):
+        return b""
 
 
 def _checked_url(url: str) -> str:

@@ -13,6 +13,8 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 ENV_PREFIX = "CASTPLAN_"
 DEFAULT_LISTEN = "127.0.0.1:8460"
+DEFAULT_PACE = 0.1
+LONGEST_PACE = 60
 
 
 def _split_commas(value: object) -> object:
@@ -66,3 +68,12 @@ class TokenSettings(Settings):
 
 class ClientSettings(TokenSettings):
     url: str | None = Field(None, description=f"The daemon. Usually http://{DEFAULT_LISTEN}.")
+
+
+class PaceSettings(Settings):
+    pace: float = Field(
+        DEFAULT_PACE,
+        ge=0,
+        le=LONGEST_PACE,
+        description="Seconds between steps. Give all routers, senders and receivers the same.",
+    )

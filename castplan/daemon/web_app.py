@@ -6,7 +6,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from castplan.daemon.dashboard import routes as dashboard
-from castplan.daemon.http import analysis, plans, probes
+from castplan.daemon.http import analysis, changes, plans, probes
 from castplan.daemon.http.events import install_events
 from castplan.daemon.http.guards import check_access
 from castplan.daemon.http.replies import RefusedError, json_reply
@@ -16,6 +16,7 @@ from castplan.daemon.service.shard import ShardLostError
 INSTALLERS: list[Callable[[web.Application, Service], None]] = [
     probes.install,
     plans.install,
+    changes.install,
     analysis.install,
     dashboard.install,
 ]

@@ -2,13 +2,22 @@
 
 from aiohttp import web
 
+from castplan.client.steps.selection import Selection
 from castplan.client.waiting import in_thread
 from castplan.daemon.http.replies import RefusedError, json_reply
 from castplan.daemon.service.service import Service
+from castplan.errors import UsageError
 from castplan.formats.event_files import as_lines
 from castplan.state.records import as_line
 
 JSON_LINES = "application/x-ndjson"
+
+
+def selection_in(request: web.Request) -> Selection:
+    try:
+        return Selection(*(set(request.query.getall(n, ())) for n in ("user", "node", "kind")))
+    except UsageError as error:
+        raise RefusedError(400, str(error)) from None
 
 
 def install(app: web.Application, service: Service) -> None:
@@ -20,10 +29,14 @@ def install(app: web.Application, service: Service) -> None:
         return json_reply({"networks": listed})
 
     async def records(request: web.Request) -> web.Response:
-        name = request.match_info["network"]
+        name, selection = request.match_info["network"], selection_in(request)
+        if "since" in request.query:
+            raise RefusedError(
+                400, f"since: this route gives the whole table; use /v1/networks/{name}/changes"
+            )
         async with service.read(name) as engine:
             table = await in_thread(lambda: engine.records(name))
-        body = await in_thread(lambda: b"".join(map(as_line, table)))
+        body = await in_thread(lambda: b"".join(map(as_line, selection.of(table))))
         return web.Response(body=body, content_type=JSON_LINES)
 
     async def events(request: web.Request) -> web.Response:

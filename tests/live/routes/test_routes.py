@@ -1,16 +1,11 @@
 """Routes and steps. `Driver.check` follows packets through every step, in a random order."""
 
-import random
-
 import pytest
 
-from tests.driving import Driver, event, random_events, wired
+from tests.driving import Driver, event, wired
+from tests.live.routes.networks import flow, parts, ring, run_with_routes, users
 from tests.model import Inputs, Plan
 from tests.model.routes import check_steps, split_steps
-
-
-def parts(records):
-    return [(*record["key"].split("/", 2)[1:], record["value"]) for record in records]
 
 
 def steps_of(records, kinds=("group", "route", "user")):
@@ -22,21 +17,6 @@ def steps_of(records, kinds=("group", "route", "user")):
 
 def entry(sources, entrance, exits, local=False):
     return {"sources": list(sources), "from": entrance, "to": list(exits), "local": local}
-
-
-def flow(name, source, *users, **fields):
-    return event("flow_added", flow=name, rate=1, source=source, users=list(users), **fields)
-
-
-def users(**nodes):
-    return [event("user_added", user=user, node=node) for user, node in nodes.items()]
-
-
-def ring(**settings):
-    """The source a feeds b, c and d in turn. The link from a to d costs too much."""
-    links = wired("ab", "bc", "cd", ("a", "d", 9))
-    listeners = users(u="b", v="c", w="d")
-    return Driver(*links, *listeners, flow("f", "a", "u", "v", "w"), routes=True, **settings)
 
 
 def test_each_source_is_sent_only_towards_subscribers():
@@ -140,23 +120,6 @@ def test_a_whole_table_has_routes_after_their_groups_and_before_their_users():
     kinds = [key.split("/")[1] for key, _ in ring().engine.records("default")]
     order = ["relay", "group", "hop", "route", "user", "tree", "step", "summary"]
     assert list(dict.fromkeys(kinds)) == order
-
-
-def run_with_routes(seed, routes=True, count=150):
-    rng = random.Random(seed)
-    events = random_events(seed, count, rng.choice([5, 8, 12]), limits=True, links=True)
-    events = [item for item in events if "routes" not in item]
-    links = [(f"n{n}", f"n{n + 1}", rng.randrange(1, 9)) for n in range(7)]
-    driver = Driver(*wired(*links), routes=routes)
-    while events:
-        size = rng.choice([1, 1, 4, 12])
-        driver.send(*events[:size])
-        events = events[size:]
-        if rng.random() < 0.1:
-            driver.restart()
-        if rng.random() < 0.05:
-            driver.recompute(seconds=0.002)
-    return driver
 
 
 @pytest.mark.parametrize("seed", range(10))

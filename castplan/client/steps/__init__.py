@@ -1,0 +1,1 @@
+"""A plan as a stream of steps, whatever carries it: dividing, narrowing and pacing."""

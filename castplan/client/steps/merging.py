@@ -1,0 +1,101 @@
+"""Several revisions as one, in steps that lose no packet either."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+
+import orjson
+
+from castplan.client.steps.step import Step
+from castplan.live.routes.entries import Route, from_record
+from castplan.live.routes.transition import Transition
+from castplan.state.records import SUMMARY, GroupValue, Record, in_table_order, kind_of
+
+_NULL = b"null"
+
+
+def merge(
+    network: str, table: Mapping[str, bytes], revisions: Sequence[Sequence[Record]]
+) -> list[Step]:
+    """The steps from `table` straight to where the `revisions` lead."""
+    latest = dict(chain(*revisions))
+    summary_key = f"{network}/{SUMMARY}"
+    summary = summary_key, latest.pop(summary_key)
+    changes: dict[str, list[Record]] = defaultdict(list)
+    for key, value in latest.items():
+        if value != table.get(key):
+            changes[kind_of(key)].append((key, value))
+
+    def stored_group(name: str) -> GroupValue | None:
+        group: GroupValue | None = orjson.loads(table.get(f"{network}/group/{name}", _NULL))
+        return group
+
+    lost_links, addresses = _links_and_addresses(revisions)
+    for key, value in latest.items():
+        if value and kind_of(key) == "group":
+            addresses.pop(orjson.loads(value)["address"])
+    groups = {_name(key): orjson.loads(value or _NULL) for key, value in changes.pop("group", ())}
+    transition = Transition()
+    transition.change_groups(stored_group, groups, iter(addresses))
+    for group, routes in _by_group(changes.pop("route", ())).items():
+        old = _StoredRoutes(table, f"{network}/route/{group}/")
+        transition.change_routes(group, old, routes, lambda *ends: ends not in lost_links)
+
+    def encoded(step: Mapping[str, object]) -> list[Record]:
+        return [(f"{network}/{k}", None if v is None else orjson.dumps(v)) for k, v in step.items()]
+
+    parts = [
+        *map(encoded, [transition.gains, *transition.switches]),
+        changes.pop("user", []),
+        *map(encoded, [transition.route_losses | transition.group_losses, *transition.takeovers]),
+    ]
+    *first, last = [part for part in parts if part] or [[]]
+    last += [*in_table_order(chain(*changes.values())), summary]
+    return [*(Step(network, "step", part) for part in first), Step(network, "revision", last)]
+
+
+def _name(key: str) -> str:
+    return key.split("/", 2)[2]
+
+
+def _links_and_addresses(
+    revisions: Sequence[Sequence[Record]],
+) -> tuple[set[tuple[str, str]], dict[str, None]]:
+    """The links that were lost, in both directions, and the addresses that groups have used."""
+    links: set[tuple[str, str]] = set()
+    addresses: dict[str, None] = {}
+    for key, value in chain(*revisions):
+        if value and (kind := kind_of(key)) in ("step", "group"):
+            record = orjson.loads(value)
+            for a, b in record.get("lost_links", ()):
+                links |= {(a, b), (b, a)}
+            if kind == "group" and record["address"]:
+                addresses[record["address"]] = None
+    return links, addresses
+
+
+def _by_group(records: Sequence[Record]) -> dict[str, dict[str, Route]]:
+    routes: dict[str, dict[str, Route]] = defaultdict(dict)
+    for key, value in records:
+        group, node = _name(key).split("/", 1)
+        routes[group][node] = from_record(orjson.loads(value or _NULL))
+    return routes
+
+
+class _StoredRoutes(Mapping[str, Route]):
+    """One group's routes, each decoded when it is first asked for."""
+
+    def __init__(self, table: Mapping[str, bytes], prefix: str) -> None:
+        self._table, self._prefix = table, prefix
+        self._decoded: dict[str, Route] = {}
+
+    def __getitem__(self, node: str) -> Route:
+        if node not in self._decoded:
+            self._decoded[node] = from_record(orjson.loads(self._table[self._prefix + node]))
+        return self._decoded[node]
+
+    def __iter__(self) -> Iterator[str]:
+        return (k.removeprefix(self._prefix) for k in self._table if k.startswith(self._prefix))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

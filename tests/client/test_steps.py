@@ -1,0 +1,130 @@
+"""Merging and pacing. The pacers run on a clock that jumps, so these tests never wait."""
+
+import asyncio
+import random
+import selectors
+from itertools import pairwise
+
+import pytest
+
+from castplan.client.plan_table import PlanTable
+from castplan.client.steps import pacer
+from castplan.client.steps.merging import merge
+from castplan.client.steps.pacer import Pacer, TimestampPacer
+from castplan.client.steps.step import Step, apply
+from tests.driving import decoded, event
+from tests.live.routes.networks import parts, ring, run_with_routes
+from tests.model import Inputs, Plan
+from tests.model.routes import check_steps
+
+PACE = 0.1
+
+
+def check_merged(driver, table, revisions):
+    """Holds the merged steps against the model, and applies them to the table."""
+    steps = merge("default", table, [revision.records for revision in revisions])
+    plan, expected = Plan(), dict(table)
+    for record in parts(decoded(table.items())):
+        plan.put(*record)
+    inputs = Inputs(driver.events[: revisions[-1].summary["events"]])
+    check_steps(inputs, plan, [parts(decoded(step.records)) for step in steps])
+    for revision in revisions:
+        apply(expected, revision.records)
+    for step in steps:
+        apply(table, step.records)
+    assert table == expected
+    assert [step.kind for step in steps] == ["step"] * (len(steps) - 1) + ["revision"]
+    assert steps[-1].records[-1][0] == "default/summary/plan"
+    return steps
+
+
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_merged_revisions_lose_no_packet(seed):
+    driver, rng, table = run_with_routes(seed), random.Random(seed), {}
+    revisions = driver.revisions
+    while revisions:
+        count = rng.choice([2, 3, 6])
+        check_merged(driver, table, revisions[:count])
+        revisions = revisions[count:]
+
+
+def test_a_repair_that_is_merged_with_other_changes_is_still_in_the_first_step():
+    driver = ring()
+    table = dict(driver.engine.records("default"))
+    driver.send(event("user_added", user="x", node="c", flows=["f"]))
+    driver.send(event("link_removed", a="a", b="b"))
+    first = decoded(check_merged(driver, table, driver.revisions[1:])[0].records)
+    entrances = {record["key"][-1]: record["value"]["entries"][0]["from"] for record in first}
+    assert entrances == {"a": None, "d": "a", "c": "d", "b": "c"}
+
+
+def test_a_snapshot_gives_only_what_differs_from_the_table():
+    driver, plan = ring(), PlanTable("default")
+    plan.apply(Step("default", "snapshot", driver.engine.records("default")))
+    driver.send(event("user_removed", user="u"))
+    changes = plan.apply(Step("default", "snapshot", driver.engine.records("default")))
+    keys = [key.removeprefix("default/") for key, _ in changes]
+    assert keys == ["route/g1/b", "step/plan", "user/u", "summary/plan"]
+    assert plan.addresses_of_user("v") == plan.addresses_of_flow("f") == ["239.192.0.1"]
+    assert plan.addresses_of_user("u") == []
+
+
+class JumpingSelector(selectors.DefaultSelector):
+    now = 0.0
+
+    def select(self, timeout=None):
+        self.now += timeout
+        return []
+
+
+def run_without_waiting(coroutine):
+    selector = JumpingSelector()
+    loop = asyncio.SelectorEventLoop(selector)
+    loop.time = lambda: selector.now
+    with asyncio.Runner(loop_factory=lambda: loop) as runner:
+        return runner.run(coroutine)
+
+
+@pytest.fixture(scope="module")
+def busy():
+    """Revisions with the times of their commits, which come five times as fast as steps go."""
+    revisions = run_with_routes(30, count=400).revisions
+    return [(number * PACE / 4.93, each.records) for number, each in enumerate(revisions)]
+
+
+def paced(kind, busy, monkeypatch, lag=lambda: 0.0, clock_error=0.0):
+    """The steps that go out, each with its time."""
+
+    async def at_once(work):
+        return work()
+
+    async def follow():
+        loop, pacing, arrival = asyncio.get_running_loop(), kind("default", {}, PACE), 0.0
+        for committed, records in busy:
+            arrival = max(arrival + 1e-6, committed + lag())
+            loop.call_at(arrival, pacing.add, records, committed + clock_error)
+        loop.call_at(arrival + 1e-6, pacing.close)
+        return [(loop.time(), step) async for step in pacing.steps()]
+
+    monkeypatch.setattr(pacer, "in_thread", at_once)
+    return run_without_waiting(follow())
+
+
+def test_steps_keep_their_distance_and_no_revision_waits_for_more_than_one(busy, monkeypatch):
+    steps = paced(Pacer, busy, monkeypatch)
+    assert min(b - a for (a, _), (b, _) in pairwise(steps)) == pytest.approx(PACE)
+    ends = [(at, decoded(s.records)[-1]["value"]) for at, s in steps if s.kind == "revision"]
+    assert ends[-1][1]["revision"] == len(busy) > 3 * len(ends)
+    for number, (committed, _) in enumerate(busy, 1):
+        assert sum(at > committed and summary["revision"] < number for at, summary in ends) <= 1
+
+
+def test_followers_of_a_log_take_the_same_steps_whatever_their_lags_and_clocks(busy, monkeypatch):
+    rng = random.Random(1)
+    first, second = (
+        paced(TimestampPacer, busy, monkeypatch, lambda: rng.uniform(0, 0.4 * PACE), error)
+        for error in (0, 3600)
+    )
+    assert [step for _, step in first] == [step for _, step in second]
+    times = [(a, b) for (a, _), (b, _) in zip(first, second, strict=True)]
+    assert all(max(step) < min(after) for step, after in pairwise(times))
