@@ -1,0 +1,1 @@
+"""Follows the routes of one node, and has nftables forward by them."""

@@ -1,0 +1,1 @@
+"""Real packets through real agents, in network namespaces with no link to the outside."""
