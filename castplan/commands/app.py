@@ -24,6 +24,7 @@ COMMANDS = {
         "save",
         "restore",
     ],
+    "Follow a plan": ["watch", "agent"],
     "Plan from a file": ["replay", "solve", "compare", "caches"],
     "Ask": ["explain", "what-if", "sweep", "report"],
     "Convert": ["import", "export", "schema"],
