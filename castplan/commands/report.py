@@ -143,10 +143,9 @@ def _assess_file(
     with solving("Working out the report", engine.networks[name], total=1) as activity:
         today = load_today(Experiment(engine, name), given, settings, seconds * TREES_SHARE)
         report = assess(Copy.of(engine, name), seconds, limit, keep_pins, today, activity.advance)
-    if file.rejected:
-        report["notes"].append(
-            f"The figures leave out {file.rejected:,} rejected of the file's events."
-        )
+    if count := file.rejected:
+        events = "One event was" if count == 1 else f"{count:,} events were"
+        report["notes"].append(f"{events} rejected, so the figures do not cover the whole file.")
     return report, file.rejected
 
 

@@ -32,6 +32,8 @@ class Callout(NamedTuple):
     style: str
     text: str
     point: Point
+    leans_left: bool = False
+    """Whether the text would rather be on that side, as it would under a falling line."""
 
 
 def linear_axis(
@@ -108,7 +110,7 @@ def line_chart(
     return tag(
         "figure",
         tag("figcaption", title),
-        legend([(f"line.{each.style}", each.name) for each in series]),
+        legend([(f"line.{each.style}", each.name) for each in series]) if len(series) > 1 else None,
         tag("div.frame", plot),
         tag("p.axis", x_title),
     )
@@ -127,7 +129,7 @@ def _grid(x: Axis, y: Axis) -> Iterator[Element]:
 def _callout_text(callout: Callout, x: Axis, y: Axis) -> Element:
     """Below the point, or above a low one, on the side that has the room."""
     across, up = x.place(callout.point[0]), y.place(callout.point[1])
-    is_left = across > 60
+    is_left = across > (25 if callout.leans_left else 60)
     return tag(
         "text.callout",
         callout.text,

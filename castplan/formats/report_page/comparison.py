@@ -111,14 +111,13 @@ def _ranking(
         ]
         return data_table(columns, cells) if rows else None
 
-    less, more = (
-        f"{table['total']:,}" if table["total"] else "none" for table in (gaining, losing)
-    )
-    summary = (
-        f"Of the {counted(found.facts[kind], noun)}, {less} would {verbs[0]} less "
-        f"and {more} would {verbs[0]} more. "
-        f"The figures are the rate that each {noun} {verbs[1]}."
-    )
+    total = found.facts[kind]
+    less, more = (f"{side['total']:,}" if side["total"] else "none" for side in (gaining, losing))
+    if gaining["total"] == total:
+        summary = f"Every {noun} would {verbs[0]} less."
+    else:
+        summary = f"Of {counted(total, noun)}, {less} would {verbs[0]} less and {more} more."
+    summary += f" The figures are the rate that each {noun} {verbs[1]}."
     return [
         tag(
             "section",

@@ -23,7 +23,7 @@ def groups(found: Findings) -> Content:
     if found.has_links:
         charts.append(_groups_chart(found, "Link traffic", "link_traffic"))
     return tag(
-        "section.whole",
+        "section",
         tag("h2", "Cost against the number of groups"),
         tag("p", " ".join(_about_groups(found))),
         tag("div.panels", charts),
@@ -36,17 +36,14 @@ def moves(found: Findings) -> Content:
         return None
     half = next((point for point in curve if point["moves"] == facts["moves_for_half"]), None)
     series = [Series("planned", "Cost saved", [(row["moves"], row["saving"]) for row in curve])]
-    callouts, text = (
-        [],
-        "The change need not be made at once. castplan takes the moves that gain most first",
-    )
+    callouts = []
+    text = "The change can be made in steps, and every host gets all that it wants at each of them."
     if half and half is not curve[-1]:
         callouts = [Callout("planned", "half of the gain", (half["moves"], half["saving"]))]
-        first = (
-            "the first move gives" if half["moves"] == 1 else f"the first {half['moves']:,} give"
+        first = "move gives" if half["moves"] == 1 else f"{half['moves']:,} moves give"
+        text += (
+            f" In castplan's order, the first {first} {percent(half['share_of_gain'])} of the gain."
         )
-        text += f": {first} {percent(half['share_of_gain'])} of the gain"
-    text += ". Every host gets all that it wants at each step."
     if facts["link_weight"]:
         text += " Rerouting the trees afterwards is not counted here."
     chart = line_chart(
@@ -58,7 +55,7 @@ def moves(found: Findings) -> Content:
         callouts,
     )
     return [
-        tag("section.whole", tag("h2", "Saving against moves"), tag("p", text), chart),
+        tag("section", tag("h2", "Saving against moves"), tag("p", text), chart),
         _first_changes(found),
     ]
 
@@ -97,7 +94,7 @@ def _groups_chart(found: Findings, title: str, measure: str) -> Element:
         )
     ]
     today = found.measures["groups"]["today"], found.measures[measure]["today"]
-    callouts = [Callout("today", "today", today)] if found.has_today else []
+    callouts = [Callout("today", "today", today, leans_left=True)] if found.has_today else []
     points = [point for each in series for point in each.points] + [c.point for c in callouts]
     x = doubling_axis(sorted(int(count) for count, _ in points), found.facts["max_groups"])
     y = linear_axis([value for _, value in points])

@@ -74,6 +74,7 @@ def _lede(found: Findings) -> Element:
     facts, measures = found.facts, found.measures
     received, unwanted = measures["received_traffic"], measures["unwanted_traffic"]
     flows, hosts = counted(facts["flows"], "flow"), counted(facts["users"], "host")
+    groups = measures["groups"]
     before, after = (
         percent(unwanted[plan] / received[plan] if received[plan] else 0)
         for plan in ("today", "planned")
@@ -83,8 +84,10 @@ def _lede(found: Findings) -> Element:
         f"This network sends {flows} to {hosts}. "
         "A host that joins a multicast group receives every flow in it, wanted or not. "
         f"{'Today' if found.has_today else 'With hashing'}, {before} of what hosts receive is "
-        f"unwanted, with {counted(measures['groups']['today'], 'group')}. In the new plan it is "
-        f"{after}, with {counted(measures['groups']['planned'], 'group')}.",
+        f"unwanted, with {counted(groups['today'], 'group')}. In the new plan it is {after}, with "
+        + (
+            "as many groups." if groups["planned"] == groups["today"] else f"{groups['planned']:,}."
+        ),
     )
 
 
@@ -101,8 +104,8 @@ def _tiles(found: Findings) -> Element:
     moved = f"{facts['flows_moved']:,} of {counted(facts['flows'], 'flow')} change address"
     tiles.append(_tile("Moves in all", f"{facts['moves']:,}", moved))
     if (half := facts["moves_for_half"]) and half < facts["moves"]:
-        share = f"{percent(half / facts['moves'])} of the moves"
-        tiles.append(_tile("Moves for half the gain", f"{half:,}", share))
+        share = f"moves, or {percent(half / facts['moves'])} of all"
+        tiles.append(_tile("Half of the gain", f"{half:,}", share))
     return tag("dl.tiles", tiles)
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 import pytest
 
 from castplan.daemon.http.analysis import MOST_WAITING
+from tests.analysis.networks import split_by_name
 from tests.commands.in_process import castplan, lines, output, usage_error
 from tests.daemon.processes import DaemonProcess
 from tests.driving import event
@@ -58,6 +59,17 @@ def test_commands_pass_on_refusals_and_rejections(daemon):
     assert "standard input: line 2: type: is required" in result.stderr
 
 
+def test_a_frozen_network_is_reported_on_and_its_saved_plan_previewed(daemon):
+    events = [*split_by_name("group"), event("network_configured", frozen=True)]
+    events += [event("plan_saved", name="a/b {c}")]
+    daemon.post_events([each | {"network": "floor"} for each in events])
+    page = output("report", "--url", daemon.url, "--network=floor", "--time-limit=0.1")
+    assert "live plan" in page
+    assert "would cut what hosts receive by 50%" in page
+    answer = daemon.get("/v1/networks/floor/plans/a%2Fb%20%7Bc%7D").json()
+    assert (answer["id"], answer["facts"]["moves"]) == ("a/b {c}", 0)
+
+
 def test_a_sweep_is_plotted(daemon, tmp_path):
     output("sweep", "--url", daemon.url, "--network=default", "--plot", tmp_path / "sweep.svg")
     assert "hashing" in (tmp_path / "sweep.svg").read_text()
@@ -75,6 +87,9 @@ def test_a_sweep_is_plotted(daemon, tmp_path):
         (ROUTE + "sweep?time_limit=nan", 400, "from 0 to 60"),
         (ROUTE + "sweep?groups=1-65", 400, "at most 64"),
         (ROUTE + "sweep?groups=70000", 422, "70,000 groups"),
+        (ROUTE + "report?keep_pins=maybe", 400, "true or false"),
+        (ROUTE + "proposals/7", 404, "no waiting proposal 7"),
+        (ROUTE + "plans/old", 404, "no saved plan 'old'"),
         ("/v1/networks/moon/sweep", 404, "no network 'moon'"),
     ],
 )
