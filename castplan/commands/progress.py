@@ -25,25 +25,30 @@ _first_line = threading.Lock()
 class Activity:
     """One line of progress. Away from a terminal, its methods do nothing."""
 
-    def __init__(self, task: TaskID | None = None) -> None:
-        self._task = task
+    def __init__(self, line: tuple[Progress, TaskID] | None = None) -> None:
+        self._line = line
 
     def describe(self, text: str) -> None:
-        if self._task is not None:
-            _display().update(self._task, description=text)
+        if self._line:
+            display, task = self._line
+            display.update(task, description=text)
 
     def advance(self, amount: float = 1) -> None:
-        if self._task is not None:
-            _display().advance(self._task, amount)
+        if self._line:
+            display, task = self._line
+            display.advance(task, amount)
 
     def reading(self, stream: BinaryIO) -> BinaryIO:
         """The same stream, which now advances this line by each byte that is read."""
-        return stream if self._task is None else _display().wrap_file(stream, task_id=self._task)
+        if self._line:
+            display, task = self._line
+            return display.wrap_file(stream, task_id=task)
+        return stream
 
     def show_now(self) -> None:
         """For work that is known to be long."""
-        if self._task is not None:
-            _display().start()
+        if self._line:
+            self._line[0].start()
 
 
 @contextmanager
@@ -62,7 +67,7 @@ def progress(
     is_first = not (beside_another or _first_line.locked())
     try:
         with _showing_soon() if is_first else nullcontext():
-            yield Activity(task)
+            yield Activity((display, task))
     finally:
         display.remove_task(task)
 

@@ -48,16 +48,23 @@ class Planner:
         self._schedule = Schedule(self._engine, every)
         self._unread: list[Change] = []
 
-    def apply(self, events: Mapping[str, Any] | Iterable[Mapping[str, Any]] = ()) -> list[Change]:
+    def apply(
+        self,
+        events: Mapping[str, Any] | Iterable[Mapping[str, Any]] = (),
+        now: SupportsFloat | None = None,
+    ) -> list[Change]:
         """Apply an event or a batch of them, and return the changed records in a safe order.
 
         Recomputations that are due run before it returns, and so does each step of their rollout.
+        `now` is the Unix time, for `damping`. If it is never given, a revision counts as a second.
 
         Raises:
             RejectedError: An event is wrong. It and those after it changed nothing. Those before
                 it count, and the next call returns their records first.
             MethodRefusedError: A method that a setting chose cannot answer. The events count.
         """
+        if now is not None:
+            self._engine.set_time(values.seconds("now", now))
         is_batch = isinstance(events, Iterable) and not isinstance(events, Mapping | str | bytes)
         for place, event in enumerate(events if is_batch else [events]):
             try:

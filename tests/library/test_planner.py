@@ -61,3 +61,26 @@ def test_networks_come_and_go():
     assert {r["value"] for r in planner.apply(event("network_removed", network="east"))} == {None}
     with pytest.raises(KeyError, match="no network 'east'"):
         planner.plan("east")
+
+
+def test_a_damped_link_is_steady_once_enough_time_has_passed():
+    planner = Planner(damping=True)
+    link = {"a": "a", "b": "b"}
+    planner.apply(wired("ab", "bc", "ca"), now=1000)
+    planner.apply(event("link_removed", **link), now=1001)
+    planner.apply(event("link_added", **link), now=1002)
+    assert planner.plan().summary["damped_links"] == 1
+    planner.apply(now=100_000)
+    assert planner.plan().summary["damped_links"] == 0
+
+
+@pytest.mark.parametrize("brake", ["frozen", "approval"])
+def test_a_brake_holds_a_recomputation_back(brake):
+    planner = Planner(max_moves=1, min_gain=0, recompute_seconds=0.05, **{brake: True})
+    planner.apply(wired(*nx.convert_node_labels_to_integers(nx.grid_2d_graph(10, 10)).edges))
+    before = planner.plan().relays
+    planner.apply(event("recompute_requested"))
+    assert planner.plan().relays == before
+    released = event("network_configured", frozen=False), event("recompute_requested")
+    planner.apply(released if brake == "frozen" else event("proposal_approved", proposal=1))
+    assert len(planner.plan().relays) < len(before)

@@ -182,3 +182,15 @@ def test_an_unknown_flow_or_node_is_planned_around_with_a_warning():
     assert caught[0].filename == __file__
     with pytest.warns(UserWarning, match="user 0: 9 is not in the graph"):
         assert only_tree(nx.path_graph(2), 0, 9).graph["unreachable"] == [9]
+
+
+def test_routes_name_nodes_by_their_own_ids():
+    a, b, c = nodes = [7, "7", (7,)]
+    users = {"u": {"flows": ["f"], "node": c}}
+    plan = solve({"f": {"rate": 1, "source": a}}, users, nx.path_graph(nodes), routes=True)
+    (routes,) = plan.routes.values()
+    assert routes == {
+        a: [{"sources": [a], "from": None, "to": [b], "local": False}],
+        b: [{"sources": [a], "from": a, "to": [c], "local": False}],
+        c: [{"sources": [a], "from": b, "to": [], "local": True}],
+    }
