@@ -2,24 +2,36 @@
 
 from collections.abc import Callable, Iterable
 
-from castplan.live.channels.plan import ChannelPlan
+from castplan.live.channels.plan import Assignments, ChannelPlan
+from castplan.live.channels.real_trees import RealTrees, TreeTrial
+from castplan.live.layer import Score
 from castplan.live.moves import MoveBudget
 from castplan.live.undo import recording
 
 Change = Callable[[], None]
 Check = Callable[[], bool]
 
+_TREE_TRIAL_WORK = 20
+"""Trying a change on the trees counts as moving so many more preferences."""
+
 
 class OptionalChanges:
-    """Changes are tried on the plan itself, and taken back if they do not pass."""
+    """Changes are tried on the plan itself, and taken back if they do not pass.
 
-    def __init__(self, plan: ChannelPlan, budget: MoveBudget) -> None:
+    Given `trees`, a change must also overload no more.
+    """
+
+    def __init__(
+        self, plan: ChannelPlan, budget: MoveBudget, trees: RealTrees | None = None
+    ) -> None:
         self.plan, self.budget = plan, budget
         self.work = 0
         """How many preferences the changes have moved, taken back or not."""
         self.put_off = False
         """A good change did not fit, but would in a revision with all its moves to spend."""
-        self._whole_budget = budget.left
+        self._trees = trees
+        self._whole_budget = MoveBudget.of(plan.settings).left if budget.is_limited else budget.left
+        self._on_trees: list[tuple[Assignments, TreeTrial]] = []
 
     @property
     def is_open(self) -> bool:
@@ -28,39 +40,58 @@ class OptionalChanges:
     def attempt(self, change: Change, pays: Check | None = None) -> bool:
         """Make the change, and keep it if it passes. `pays` is asked once it is made."""
         plan = self.plan
-        if not (pays or self.budget.is_limited or plan.limits.exist or plan.planes):
+        if not (pays or self._trees or self.budget.is_limited or plan.limits.exist or plan.planes):
             change()
             return True
-        broken, moves = plan.limits.broken, plan.moves
+        broken, moves = self._score().broken, plan.moves
         with recording(plan) as before:
             change()
-        moves = plan.moves - moves
+        moves, trial = plan.moves - moves, None
         self.work += len(before)
-        if plan.limits.broken <= broken and not plan.mixes_planes and (not pays or pays()):
-            if self.budget.allows(moves):
-                self.budget.spend(moves)
-                return True
-            self.put_off |= moves <= self._whole_budget
-        plan.assign(before)
+        if moves <= self._whole_budget and not plan.mixes_planes and (not pays or pays()):
+            trial = self._try_on_trees()
+            if self._score().broken <= broken:
+                if self.budget.allows(moves):
+                    self.budget.spend(moves)
+                    self._on_trees += [(before, trial)] if trial else []
+                    return True
+                self.put_off = True
+        self._take_back(before, trial)
         return False
 
     def best_repair(self, changes: Iterable[Change]) -> bool:
         """Make the best of the changes that break less than now, if there is one."""
         plan = self.plan
-        start = best_score = plan.score
+        start = best_score = self._score()
         best = None
         for change in list(changes):
-            moves = plan.moves
+            moves, trial = plan.moves, None
             with recording(plan) as before:
                 change()
-            score, fits = plan.score, plan.moves - moves <= self._whole_budget
-            if (
-                fits
-                and score.broken < start.broken
-                and score < best_score
-                and not plan.mixes_planes
-            ):
-                best_score, best = score, change
             self.work += len(before)
-            plan.assign(before)
+            if plan.moves - moves <= self._whole_budget and not plan.mixes_planes:
+                trial, score = self._try_on_trees(), self._score()
+                if score.broken < start.broken and score < best_score:
+                    best_score, best = score, change
+            self._take_back(before, trial)
         return best is not None and self.attempt(best)
+
+    def undo_on_trees(self) -> None:
+        """Take back the changes that were tried on the trees and kept."""
+        while self._on_trees:
+            self._take_back(*self._on_trees.pop())
+
+    def _score(self) -> Score:
+        score = self.plan.score
+        return Score(score.broken + self._trees.overload, score.cost) if self._trees else score
+
+    def _try_on_trees(self) -> TreeTrial | None:
+        if not self._trees:
+            return None
+        self.work += _TREE_TRIAL_WORK
+        return self._trees.follow(False)
+
+    def _take_back(self, before: Assignments, trial: TreeTrial | None) -> None:
+        self.plan.assign(before)
+        if trial:
+            trial.undo()

@@ -69,15 +69,6 @@ class ChannelPlan:
         """Planes share a group although `max_groups` allows a group for each."""
         return bool(self.mixed) and len(self.planes) <= self.settings.max_groups
 
-    # What follows is the old name of two figures of the summary.
-    @property
-    def crowded(self) -> dict[User, int]:
-        return self.limits.excess_joins
-
-    @property
-    def heavy(self) -> dict[Group, int]:
-        return self.limits.excess_rate
-
     def set_rate(self, flow: Flow, rate: float) -> None:
         change = to_exact(rate) - flow.exact_rate
         flow.rate, flow.exact_rate = rate, flow.exact_rate + change

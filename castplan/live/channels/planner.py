@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 
+from castplan.live.channels.capacity_repair import CapacityRepair
 from castplan.live.channels.conform import Misplaced, conform
 from castplan.live.channels.limit_repair import LimitRepair
+from castplan.live.channels.links import ChannelLinks
 from castplan.live.channels.optional import OptionalChanges
 from castplan.live.channels.placing import Placer
 from castplan.live.channels.plan import ChannelPlan
@@ -35,15 +37,25 @@ class ChannelPlanner:
         self.upkeep = Upkeep(self.plan, self.flows)
         self.placer = Placer(self.plan, self.upkeep)
         self.limit_repair = LimitRepair(self.plan, self.users)
-        self.proof = Proof()
+        self.capacity_repair = CapacityRepair(self.plan)
+        self.links = ChannelLinks(self.plan, self.flows, topology)
+        self.proof = self.traffic_proof = Proof()
         self.rollout: ChannelRollout | None = None
         self.topology = topology
+        self._may_improve = False
         self.plan.limits.set_group_rate(settings.max_group_rate, ())
 
     @property
     def bound(self) -> float:
         proven = self.proof.bound if self.proof.version == self.version else 0.0
         return min(self.plan.cost, max(self.plan.floor, proven))
+
+    @property
+    def objective_bound(self) -> float:
+        """On the cost with weighted link traffic."""
+        holds = self.traffic_proof.version == (self.version, self.topology.version)
+        traffic = self.traffic_proof.bound if holds else 0.0
+        return min(self.links.score.cost, self.bound + self.links.weight * traffic)
 
     @property
     def broken_limits(self) -> dict[str, int]:
@@ -69,6 +81,7 @@ class ChannelPlanner:
             for user in self.users.values():
                 self.set_limit(user, user.own_limit)
         self.limit_repair.try_all_again()
+        self.capacity_repair.try_all_again()
         if settings.max_groups > before.max_groups or _prices(settings) != _prices(before):
             self.upkeep.review_all_flows()
 
@@ -151,6 +164,7 @@ class ChannelPlanner:
     def locate(
         self, user: User, node: str | None, activity: float, max_delay: float | None
     ) -> None:
+        self.version += 1
         user.activity, user.max_delay = activity, max_delay
         self.plan.set_node(user, self.topology.move_reference(user.node, node))
 
@@ -188,23 +202,34 @@ class ChannelPlanner:
     def settle(self, events: int, budget: MoveBudget) -> None:
         """Make the forced changes, and then as many optional ones as the budget allows."""
         changes = OptionalChanges(self.plan, budget)
+        self.links.update_map()
         self.placer.place_waiting(changes)
         conform(self.plan, self.misplaced)
-        if not changes.is_open:
-            return
-        if self.rollout:
-            # Nothing else is changed: it would undo the steps that only pay once all are taken.
-            if self.rollout.advance(budget):
-                self.rollout = None
-        elif not self.placer.today.loaded:
+        # A rollout has the moves to itself: its steps may pay only once all are taken.
+        self._may_improve = not self.rollout and not self.placer.today.loaded
+        if self.rollout and self.rollout.advance(budget):
+            self.rollout = None
+        if self._may_improve and changes.is_open:
             self._let_go_of_holds(budget)
             self.limit_repair.run(changes, events)
-            if changes.is_open and not self.placer.follows_a_paper:
-                self.upkeep.run(changes, events)
+            if not self.links.limited_links:
+                self._run_upkeep(changes, events)
+
+    def settle_on_trees(self, events: int, budget: MoveBudget) -> None:
+        """Call once the trees have settled. Under capacities, changes are tried on them."""
+        if self._may_improve and self.links.limited_links:
+            changes = OptionalChanges(self.plan, budget, self.links.trees)
+            self.capacity_repair.run(changes, self.links.trees, events)
+            self._run_upkeep(changes, events)
+        self.links.update_automatic_weight()
 
     def end_rollout(self) -> None:
         """The memberships that it held go as the budgets of later revisions allow."""
         self.rollout = None
+
+    def _run_upkeep(self, changes: OptionalChanges, events: int) -> None:
+        if changes.is_open and not self.placer.follows_a_paper:
+            self.upkeep.run(changes, events)
 
     def _let_go_of_holds(self, budget: MoveBudget) -> None:
         plan = self.plan

@@ -9,17 +9,19 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
+from castplan.live.channels.link_snapshot import link_snapshot
 from castplan.live.channels.plan import Assignments
 from castplan.live.channels.planner import ChannelPlanner
 from castplan.live.channels.trial import ChannelTrial
 from castplan.live.graph_snapshot import GraphSnapshot
 from castplan.live.layer import Candidate, InvalidResultError, Proof, Result
-from castplan.solvers.arrays import Ints
+from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.channels.catalog import METHODS
 from castplan.solvers.channels.problem import ChannelProblem, Places
+from castplan.solvers.channels.traffic import least_traffic
 from castplan.solvers.method import DEFAULT_METHOD
-from castplan.state.interests import Group, User, flow_hash
+from castplan.state.interests import Flow, Group, User, flow_hash
 from castplan.state.topology import Topology
 
 Item = TypeVar("Item")
@@ -44,8 +46,15 @@ def search(method: str, problem: ChannelProblem, budget: Budget, rng: Generator)
     from castplan.solvers.channels.relabel import match_labels
 
     solution = METHODS[method](problem, budget, rng)
-    solution = replace(solution, served_by=match_labels(problem, solution.served_by))
-    return Result(solution, float(solution.bound))
+    links = problem.links
+    weight = solution.link_weight or (links.weight if links else 0.0)
+    solution = replace(
+        solution,
+        served_by=match_labels(problem, solution.served_by),
+        bound=float(solution.bound),
+        traffic_bound=least_traffic(problem, links) if links and weight else 0.0,
+    )
+    return Result(solution, solution.bound + weight * solution.traffic_bound)
 
 
 class ChannelRecomputation(ChannelTrial):
@@ -55,7 +64,7 @@ class ChannelRecomputation(ChannelTrial):
         super().__init__(planner)
         topology, settings = planner.topology, planner.plan.settings
         self._then = then = _Served(self._planner)
-        self._version = self._planner.version
+        self._version, self._topology_version = planner.version, topology.version
         limits = [min(user.limit, settings.max_groups) for user in then.users]
         pins = _numbers((next(iter(f.groups)) if f.pin else None for f in then.flows), then.groups)
         is_default = settings.channel_method == DEFAULT_METHOD
@@ -74,6 +83,11 @@ class ChannelRecomputation(ChannelTrial):
             flow_hashes=np.array([flow_hash(f.name) for f in then.flows], np.int64),
             places=None if is_default else _places(topology, then.users),
             start=then.group,
+            planes=_planes(then.flows)
+            if 1 < len(planner.plan.planes) <= settings.max_groups
+            else None,
+            user_rates=_user_rates(then.users),
+            links=link_snapshot(planner, then.flows, then.users),
         )
 
     def try_result(self, result: Result) -> Candidate:
@@ -82,9 +96,14 @@ class ChannelRecomputation(ChannelTrial):
             raise InvalidResultError
         if not self.problem.overlap and _has_copies(self._then.flow, served_by):
             raise InvalidResultError
-        candidate = self._try(lambda: self._planner.plan.assign(self._changes(served_by)))
-        self._planner.proof = Proof(self._version, result.bound)
-        return candidate
+        planner, solution = self._planner, result.solution
+        planner.proof = Proof(self._version, solution.bound)
+        planner.traffic_proof = Proof(
+            (self._version, self._topology_version), solution.traffic_bound
+        )
+        return self._try(
+            lambda: planner.plan.assign(self._changes(served_by)), solution.link_weight
+        )
 
     def _changes(self, solved: Ints) -> Assignments:
         """Where today's preferences go. None marks one that the solution says nothing about."""
@@ -117,6 +136,18 @@ class ChannelRecomputation(ChannelTrial):
         return np.where(
             (user >= 0) & (flow >= 0) & (keys[found] == wanted), solved[found], home[flow]
         )
+
+
+def _planes(flows: list[Flow]) -> Ints:
+    planes = [flow.plane for flow in flows]
+    return _numbers(planes, [plane for plane in dict.fromkeys(planes) if plane is not None])
+
+
+def _user_rates(users: list[User]) -> Floats | None:
+    rates = np.array(
+        [math.inf if user.max_rate is None else user.max_rate for user in users], float
+    )
+    return rates if np.isfinite(rates).any() else None
 
 
 def _has_copies(flows: Ints, groups: Ints) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from castplan.state.interests import Flow
 from castplan.state.topology import Node, Topology
 
-_DEPTH_WEIGHT = 0.2
+_DEPTH_WEIGHT = 0.05
 """At 0 the tree is the cheapest one, and at 1 each node is on its shortest path from the root."""
 
 

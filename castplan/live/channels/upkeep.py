@@ -45,7 +45,7 @@ class Upkeep:
         self._passes = 0
         self._credit = self._allowance = 0.0
         self._merges: list[Merge] = []
-        self._merges_age = math.inf
+        self._merges_priced_at = -math.inf
 
     def review_all_flows(self) -> None:
         self.flows_due = dict.fromkeys(sorted(self._flows.values(), key=_waste, reverse=True))
@@ -60,7 +60,6 @@ class Upkeep:
 
     def run(self, changes: OptionalChanges, events: int) -> None:
         """What the revision's moves do not reach stays due."""
-        self._merges_age += len(self._plan.changed_users)
         for flow in list(self.flows_due):
             self._review(changes, flow)
             if changes.put_off:
@@ -109,9 +108,9 @@ class Upkeep:
             return
         plan = self._plan
         lifetime = _MERGE_PRICES_LAST * plan.memberships + len(plan.groups)
-        if not plan.has_spare and self._merges_age > lifetime:
+        if not plan.has_spare and plan.moves > self._merges_priced_at + lifetime:
             self._merges = [offer for offer in cheapest_merges(plan) if not offer.harm]
-            self._merges_age = 0
+            self._merges_priced_at = plan.moves
         offer = self._merges[-1] if self._merges and not plan.has_spare else None
         if review_flow(changes, flow, offer.price if offer else math.inf):
             self._make_room_for(changes, flow, self._merges.pop())

@@ -1,6 +1,6 @@
-"""Simulated annealing over the re-covering move.
+"""Simulated annealing over the move that covers one line again.
 
-Every run ends cold, also when the budget cuts it short. Limits are kept by a fine that may start
+Every run ends cold, also when the budget cuts it short. Limits are kept by a penalty that may start
 mild, so that the search can cross a breach, and ends dearer than any plan.
 """
 
@@ -11,12 +11,14 @@ from numpy.random import Generator
 
 from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.budget import Budget
-from castplan.solvers.channels.cost import Evaluation
+from castplan.solvers.channels.cost import Evaluation, count_mixed
+from castplan.solvers.channels.covering import cover_again
 from castplan.solvers.channels.layout import Layout, measure, new_layout
 from castplan.solvers.channels.lines import FLOWS, USERS, Lines
-from castplan.solvers.channels.pricing import Scratch, draw, new_scratch
-from castplan.solvers.channels.recovering import recover
+from castplan.solvers.channels.pricing import Move
+from castplan.solvers.channels.survey import Scratch, new_scratch
 from castplan.solvers.kernel import kernel
+from castplan.solvers.randomness import below
 
 SPARE_GROUPS = 8
 """The most groups that a run may use beyond the real ones."""
@@ -25,8 +27,11 @@ COLD_FROM = 0.9
 USER_LIMIT_PRECEDENCE = 1000
 """In the end a user's limit weighs this much more than the rate limit."""
 ENTRIES_PER_CALL = 60_000
+"""The budget is checked between calls of the kernel."""
 RUN_STEPS = 10_000
+"""What setting up a run costs, in the budget's steps."""
 STEP_SIZE = 0.45
+"""One of the kernel's steps in the budget's."""
 
 
 class Outcome(NamedTuple):
@@ -34,15 +39,31 @@ class Outcome(NamedTuple):
     value: Evaluation
 
 
-class Climate(NamedTuple):
-    """How a run starts. Heats and the fine are in units of an average line's cost."""
+class Cooling(NamedTuple):
+    """How a run starts. Temperatures and the penalty are in units of an average line's cost."""
 
-    flow_heat: float
-    user_heat: float
-    tilt: float = 0.3
-    """A line's heat goes with this power of its wanted traffic; at 0 all are equally hot."""
-    fine: float = np.inf
+    flow_temperature: float
+    user_temperature: float
+    traffic_exponent: float = 0.3
+    """A line's temperature goes with this power of its wanted traffic; at 0 all are equally hot."""
+    penalty: float = np.inf
     leap_percent: int = 0
+
+
+class _Stretch(NamedTuple):
+    """A range of a run's visits, which covers a range of its progress from 0 to 1."""
+
+    first_visit: int
+    end_visit: int
+    first_progress: float
+    end_progress: float
+
+
+class _Run(NamedTuple):
+    movers: Ints
+    temperatures: Floats
+    first_penalty: float
+    leap_percent: int
 
 
 class Annealer:
@@ -60,20 +81,24 @@ class Annealer:
     def run(
         self,
         plan: Ints,
-        climate: Climate,
+        cooling: Cooling,
         sweeps: int,
         budget: Budget,
         spare_groups: int = 0,
-        resting: Ints | None = None,
+        fixed: Ints | None = None,
     ) -> Outcome:
-        """Anneal for `sweeps` visits to each line that is not `resting`, or until out of budget."""
+        """Anneal for `sweeps` visits to each line that is not `fixed`, or until out of budget."""
         lines = self._lines._replace(group_count=self._lines.group_count + spare_groups)
         layout = new_layout(lines, plan)
-        unit = measure(lines, layout).cost / self._longer_side
-        heats, fine = self._heats(climate) * unit, climate.fine * (unit or 1.0)
-        leaps = climate.leap_percent if lines.overlap else 0
-        movers = self._movers if resting is None else np.setdiff1d(self._movers, resting, True)
+        value = measure(lines, layout)
         budget.spend(RUN_STEPS + 5 * len(plan))
+        if lines.has_planes and count_mixed(plan, lines.planes[lines.owners(FLOWS)]):
+            return Outcome(plan, value._replace(broken_pins=1))
+        unit = value.cost / self._longer_side
+        temperatures, penalty = self._temperatures(cooling) * unit, cooling.penalty * (unit or 1.0)
+        leaps = cooling.leap_percent if lines.overlap else 0
+        movers = self._movers if fixed is None else np.setdiff1d(self._movers, fixed, True)
+        run = _Run(movers, temperatures, float(penalty), leaps)
 
         visits, done, progress = sweeps * len(movers), 0, 0.0
         sweep_size = (
@@ -85,44 +110,38 @@ class Annealer:
             end = min(visits, done + per_call)
             by_time = (budget.used - began) / allowed * end / done if done else 0.0
             reached = max(progress + (end - done) / visits, by_time)
-            part = (done, end), (progress, reached)
-            budget.spend(
-                STEP_SIZE * _visit(lines, layout, self._scratch, movers, *part, heats, fine, leaps)
-            )
+            stretch = _Stretch(done, end, progress, float(reached))
+            budget.spend(STEP_SIZE * _visit(lines, layout, self._scratch, run, stretch))
             done, progress = end, reached
         if done:
             self.sweep_seconds = (budget.used - began) * len(movers) / done
         return Outcome(layout.served[: len(plan)].astype(np.int64), measure(lines, layout))
 
-    def _heats(self, climate: Climate) -> Floats:
-        heats = self._traffic**climate.tilt
-        for side, heat in (FLOWS, climate.flow_heat), (USERS, climate.user_heat):
+    def _temperatures(self, cooling: Cooling) -> Floats:
+        temperatures = self._traffic**cooling.traffic_exponent
+        for side, temperature in (
+            (FLOWS, cooling.flow_temperature),
+            (USERS, cooling.user_temperature),
+        ):
             span = self._lines.span(side)
             # The lines of the shorter side each move more.
-            scale = np.sqrt(self._longer_side / len(heats[span]))
-            heats[span] *= heat * scale / (heats[span].mean() or 1.0)
-        return heats
+            scale = np.sqrt(self._longer_side / len(temperatures[span]))
+            temperatures[span] *= temperature * scale / (temperatures[span].mean() or 1.0)
+        return temperatures
 
 
 @kernel
-def _visit(
-    lines: Lines,
-    layout: Layout,
-    scratch: Scratch,
-    movers: Ints,
-    visits: tuple[int, int],
-    progress: tuple[float, float],
-    heats: Floats,
-    first_fine: float,
-    leap_percent: int,
-) -> int:
-    """Make a range of a run's visits, which cover a range of its progress from 0 to 1."""
-    steps, last_fine = 0, USER_LIMIT_PRECEDENCE * lines.dearest
-    pace = (progress[1] - progress[0]) / (visits[1] - visits[0])
-    for visit in range(visits[0], visits[1]):
-        warmth = max(0.0, 1 - (progress[0] + pace * (visit - visits[0])) / COLD_FROM) ** 2
-        fine = min(last_fine, first_fine / warmth**2) if warmth else last_fine
-        line = movers[visit % len(movers)]
-        leap = draw(scratch, 100) < leap_percent
-        steps += recover(lines, layout, scratch, line, heats[line] * warmth, fine, leap)
+def _visit(lines: Lines, layout: Layout, scratch: Scratch, run: _Run, stretch: _Stretch) -> int:
+    steps, last_penalty = 0, USER_LIMIT_PRECEDENCE * lines.dearest
+    first, end, first_progress, end_progress = stretch
+    pace = (end_progress - first_progress) / (end - first)
+    for visit in range(first, end):
+        left = max(0.0, 1 - (first_progress + pace * (visit - first)) / COLD_FROM)
+        fraction, penalty = left * left, last_penalty
+        if fraction:
+            penalty = min(last_penalty, run.first_penalty / (fraction * fraction))
+        line = run.movers[visit % len(run.movers)]
+        move = Move(line, run.temperatures[line] * fraction, penalty)
+        is_leap = below(scratch.random, 100) < run.leap_percent
+        steps += cover_again(lines, layout, scratch, move, is_leap)
     return steps

@@ -17,7 +17,7 @@ from castplan.solvers.channels.merging import merge, merge_steps
 from castplan.solvers.channels.problem import ChannelProblem, ChannelSolution
 from castplan.solvers.method import MethodRefusedError
 
-PATIENCE = 30
+SECONDS_ALWAYS_ALLOWED = 30
 """A merge has no answer until it ends, so it may take this many seconds whatever the budget."""
 
 
@@ -59,7 +59,7 @@ def _merge_side(
 ) -> ChannelSolution:
     lines = folding.lines
     seconds = merge_steps(lines, side) / STEPS_PER_SECOND
-    if seconds > max(PATIENCE, budget.remaining):
+    if seconds > max(SECONDS_ALWAYS_ALLOWED, budget.remaining):
         raise MethodRefusedError(
             f"merging so many {'flows' if side == FLOWS else 'users'} "
             f"needs a time limit of about {seconds:.0f} s"

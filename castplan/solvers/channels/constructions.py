@@ -25,9 +25,11 @@ def separate(lines: Lines, side: int) -> Ints:
     return lines.pinned(lines.group_count + lines.owners(side) - lines.span(side).start)
 
 
-def fresh_plans(lines: Lines, budget: Budget) -> list[Ints]:
+def fresh_plans(lines: Lines, budget: Budget, only_one: bool = False) -> list[Ints]:
     """FBM and UBM where they are affordable, and cheaper plans of both shapes."""
     by_flows = _merged(lines, FLOWS, budget, 0.25 if lines.overlap else 0.5)
+    if only_one:
+        return [_neighbouring_flows(lines) if by_flows is None else by_flows]
     by_users = _merged(lines, USERS, budget, 0.15) if lines.overlap or by_flows is None else None
     partitions = [] if by_flows is None else [by_flows]
     if by_flows is None and by_users is not None:
@@ -78,9 +80,9 @@ def _copied_home(lines: Lines, plan: Ints) -> Ints:
     residents = np.bincount(homes, lines.weights[users] / degrees[users], count)
     rates = np.bincount(plan, lines.weights[flows] / degrees[flows], count)
     copies = np.unique(flows * count + homes, return_inverse=True)[1]
-    fans = np.bincount(copies, lines.weights[users])[copies]
+    wanting = np.bincount(copies, lines.weights[users])[copies]
     copying = lines.weights[flows] * (lines.send_weight + residents[homes])
-    return lines.pinned(np.where(copying < COPY_MARGIN * rates[plan] * fans, homes, plan))
+    return lines.pinned(np.where(copying < COPY_MARGIN * rates[plan] * wanting, homes, plan))
 
 
 def _neighbouring_flows(lines: Lines) -> Ints:

@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from castplan.solvers.arrays import Ints
+from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.channels.problem import ChannelProblem
-
-ROUNDING = 1e-9
-"""Sums that differ by less than this share are equal."""
+from castplan.solvers.tolerance import ROUNDING
 
 
 class Evaluation(NamedTuple):
@@ -69,5 +67,19 @@ def evaluate(problem: ChannelProblem, served_by: Ints) -> Evaluation:
 
 def floor(problem: ChannelProblem) -> float:
     """The cost with a free group for every flow (Adler et al. 2001). No plan costs less."""
-    fans = np.bincount(problem.wanted, minlength=problem.flow_count)
-    return float(np.sum(problem.rates * (problem.send_weight + problem.delivery_weight * fans)))
+    wanting = np.bincount(problem.wanted, minlength=problem.flow_count)
+    return float(np.sum(problem.rates * (problem.send_weight + problem.delivery_weight * wanting)))
+
+
+def received(problem: ChannelProblem, served_by: Ints) -> Floats:
+    """The rate that reaches each user, wanted or not."""
+    flows, carriers = distinct_pairs(problem.wanted, served_by)
+    users, joined = distinct_pairs(problem.wanted_by, served_by)
+    rates = np.bincount(carriers, problem.rates[flows])
+    return np.bincount(users, rates[joined]).astype(np.float64)
+
+
+def count_mixed(groups: Ints, planes: Ints) -> int:
+    """How many planes there are in groups beyond one in each. Plane -1 is none."""
+    holders, _ = distinct_pairs(groups[planes >= 0], planes[planes >= 0])
+    return len(holders) - len(np.unique(holders))

@@ -12,18 +12,24 @@ from numpy.random import Generator
 
 from castplan.solvers.arrays import Ints
 from castplan.solvers.budget import Budget
-from castplan.solvers.channels.annealing import SPARE_GROUPS, Annealer, Climate, Outcome
+from castplan.solvers.channels.annealing import SPARE_GROUPS, Annealer, Cooling, Outcome
 from castplan.solvers.channels.constructions import cautious_plans, fresh_plans
-from castplan.solvers.channels.cost import ROUNDING
-from castplan.solvers.channels.lines import Lines
+from castplan.solvers.channels.cost import count_mixed
+from castplan.solvers.channels.lines import FLOWS, Lines
 from castplan.solvers.channels.merging import can_regroup, merge
 from castplan.solvers.channels.splitting import Splitter
+from castplan.solvers.tolerance import ROUNDING
 
-POLISH = Climate(0.005, 0.01)
-TRIAL = Climate(0.07, 0.12, fine=0.3)
-MAIN = Climate(0.15, 0.3, fine=1.0, leap_percent=20)
+POLISH = Cooling(0.005, 0.01)
+TRIAL = Cooling(0.07, 0.12, penalty=0.3)
+MAIN = Cooling(0.15, 0.3, penalty=1.0, leap_percent=20)
 TRIAL_SWEEPS, MAIN_SWEEPS = 100, 1500
-MAIN_SHARE = 0.35
+POLISH_SHARE, RACE_SHARE, MAIN_SHARE = 0.15, 0.3, 0.35
+"""Of the time that remains when each phase begins."""
+SHARE_WITH_RIVAL = 0.3
+"""The race is shorter by this factor if a second good plan is given."""
+WITH_LINKS, SHARE_WITH_LINKS = Cooling(0.35, 0.45, 0.15, penalty=1.0, leap_percent=20), 0.8
+"""A link is saved only once all who use it have gone, which takes a hotter and longer run."""
 FEW_SWEEPS = 80
 """With a budget of fewer sweeps than this, one cooler run gets it all."""
 FURTHER_FALL = 0.2
@@ -32,9 +38,12 @@ FURTHER_FALL = 0.2
 LEAST_SHARES = (0.4, 0.2, 0.2)
 """Of the time, for each disturbance. Up to 1 more goes to those that have lately gained."""
 MEMORY = 0.9
+"""The weight of a disturbance's past gains and times, against its latest."""
 MOST_IDLE_ROUNDS = 3000
 ROUNDS_AWAY = 150
 """Without a gain, the search follows ever worse plans for this many rounds, and then goes back."""
+GENTLE, STRONG = (0.003, 0.08), (0.02, 1.0)
+"""The range of starting temperatures after regrouping, and for reheating."""
 SLACK_PER_ROUND = 0.01
 """Divided by the squared group count: the more groups, the less one of them matters."""
 
@@ -45,37 +54,48 @@ class Improver:
         self._lines, self._goal, self._budget, self._rng = lines, goal, budget, rng
         self._annealer, self._splitter = Annealer(lines, rng), Splitter(lines, rng)
         self._best: Outcome
-        self._mates: deque[Ints] = deque(maxlen=6)
+        self._partner_plans: deque[Ints] = deque(maxlen=6)
         self._idle_rounds = 0
 
-    def run(self, start: Ints | None) -> Ints:
-        leader = self._race(start)
+    def run(self, start: Ints | None, rival: Ints | None = None) -> Ints:
+        """`rival` is a second good plan, which takes the place of most fresh ones."""
+        leader = self._race(start, rival)
         if not self._best.value.keeps_limits:
             self._meet_limits()
             leader = self._best.plan
         if self._finished():
             return self._best.plan
+        main, share = (
+            (WITH_LINKS, SHARE_WITH_LINKS) if self._lines.has_links else (MAIN, MAIN_SHARE)
+        )
         if (sweeps := self._affordable_sweeps()) < FEW_SWEEPS:
-            warmth = sweeps / FEW_SWEEPS
-            cooler = Climate(
-                warmth * MAIN.flow_heat, warmth * MAIN.user_heat, fine=MAIN.fine / warmth
+            fraction = sweeps / FEW_SWEEPS
+            cooler = Cooling(
+                fraction * main.flow_temperature,
+                fraction * main.user_temperature,
+                penalty=main.penalty / fraction,
             )
             self._anneal(leader, cooler, self._at_most(MAIN_SWEEPS), self._budget)
         else:
-            self._anneal(leader, MAIN, self._at_most(MAIN_SWEEPS), self._budget.share(MAIN_SHARE))
+            self._anneal(leader, main, self._at_most(MAIN_SWEEPS), self._budget.share(share))
         self._iterate()
         return self._best.plan
 
-    def _race(self, start: Ints | None) -> Ints:
+    def adjust(self, start: Ints) -> Ints:
+        """Anneal a good plan once, after a change of prices."""
+        return self._anneal(start, TRIAL, self._at_most(TRIAL_SWEEPS), self._budget).plan
+
+    def _race(self, start: Ints | None, rival: Ints | None) -> Ints:
         """Anneal each start briefly, and return the most promising result."""
         budget, sweeps, entrants = self._budget, self._at_most(TRIAL_SWEEPS), []
-        if start is not None:
-            outcome = self._anneal(start, POLISH, sweeps // 2, budget.share(0.15))
+        scale = 1.0 if rival is None else SHARE_WITH_RIVAL
+        for plan in (plan for plan in (start, rival) if plan is not None):
+            outcome = self._anneal(plan, POLISH, sweeps // 2, budget.share(scale * POLISH_SHARE))
             if self._proved():
                 return outcome.plan
             entrants.append((outcome, 0.0))
-        plans = fresh_plans(self._lines, budget)
-        race = budget.share(0.3)
+        plans = fresh_plans(self._lines, budget.share(scale), only_one=rival is not None)
+        race = budget.share(scale * RACE_SHARE)
         for left, plan in zip(range(len(plans), 0, -1), plans, strict=True):
             outcome = first = self._anneal(plan, TRIAL, 0, budget)
             if not self._finished():
@@ -99,18 +119,22 @@ class Improver:
                 return
 
     def _iterate(self) -> None:
-        disturbances: list[Callable[[Ints], Outcome]] = [self._breathe, self._cross, self._reheat]
+        disturbances: list[Callable[[Ints], Outcome]] = [
+            self._split_and_merge,
+            self._cross,
+            self._reheat,
+        ]
         debts, gains, seconds = np.zeros((3, len(disturbances)))
-        patience = min(MOST_IDLE_ROUNDS, 5 + self._lines.preference_count**2 // 50)
+        most_idle_rounds = min(MOST_IDLE_ROUNDS, 5 + self._lines.preference_count**2 // 50)
         current = self._best
-        while self._idle_rounds < patience and not self._finished():
+        while self._idle_rounds < most_idle_rounds and not self._finished():
             turn, began, before = int(debts.argmin()), self._budget.used, self._best.value.cost
             self._idle_rounds += 1
             outcome = disturbances[turn](current.plan)
             took = self._budget.used - began
             gains[turn] = MEMORY * gains[turn] + max(0.0, before - self._best.value.cost)
             seconds[turn] = MEMORY * seconds[turn] + took
-            yields = gains / np.maximum(seconds, 1e-9)
+            yields = gains / np.maximum(seconds, ROUNDING)
             debts[turn] += took / (LEAST_SHARES[turn] + yields[turn] / (yields.sum() or 1.0))
             away = self._idle_rounds % ROUNDS_AWAY
             slack = SLACK_PER_ROUND * away * self._rng.exponential() / self._lines.group_count**2
@@ -119,34 +143,39 @@ class Improver:
             elif outcome.value.beats(current.value, slack):
                 current = outcome
 
-    def _breathe(self, plan: Ints) -> Outcome:
+    def _split_and_merge(self, plan: Ints) -> Outcome:
         spare = int(self._between(1, min(SPARE_GROUPS, self._lines.group_count) + 1))
         plan, founders = self._splitter.seed(plan, spare)
-        climate, run = self._climate(0.003, 0.08), self._annealer.run
-        # Founders sit still at first, or they would go back before anyone has joined them.
-        plan = run(plan, climate, 2, self._budget, spare, founders).plan
-        return self._shrink(run(plan, climate, 4, self._budget, spare).plan, climate)
+        cooling, run = self._random_cooling(*GENTLE), self._annealer.run
+        # Founders are fixed at first, or they would go back before anyone has joined them.
+        plan = run(plan, cooling, 2, self._budget, spare, founders).plan
+        return self._shrink(run(plan, cooling, 4, self._budget, spare).plan, cooling)
 
     def _cross(self, plan: Ints) -> Outcome:
-        mate = self._mates[self._rng.integers(len(self._mates))]
-        return self._shrink(self._splitter.refine(plan, mate), self._climate(0.003, 0.08))
+        partner_plan = self._partner_plans[self._rng.integers(len(self._partner_plans))]
+        return self._shrink(
+            self._splitter.refine(plan, partner_plan), self._random_cooling(*GENTLE)
+        )
 
     def _reheat(self, plan: Ints) -> Outcome:
         sweeps = self._at_most(int(self._between(15, 300)))
-        return self._anneal(plan, self._climate(0.02, 1.0), sweeps, self._budget)
+        return self._anneal(plan, self._random_cooling(*STRONG), sweeps, self._budget)
 
-    def _shrink(self, plan: Ints, climate: Climate) -> Outcome:
+    def _shrink(self, plan: Ints, cooling: Cooling) -> Outcome:
         lines = self._lines
         if not can_regroup(lines, int(plan.max()), self._budget):
             return self._best
         plan = merge(lines, plan, self._budget, lines.group_count, lines.group_cost)
-        return self._note(self._annealer.run(plan, climate, 10, self._budget))
+        return self._note(self._annealer.run(plan, cooling, 10, self._budget))
 
-    def _anneal(self, plan: Ints, climate: Climate, sweeps: int, budget: Budget) -> Outcome:
-        outcome = self._annealer.run(plan, climate, sweeps, budget)
-        if not self._mates:
+    def _anneal(self, plan: Ints, cooling: Cooling, sweeps: int, budget: Budget) -> Outcome:
+        lines = self._lines
+        if lines.has_planes and count_mixed(plan, lines.planes[lines.owners(FLOWS)]):
+            plan = merge(lines, plan, budget, lines.group_count, lines.group_cost)
+        outcome = self._annealer.run(plan, cooling, sweeps, budget)
+        if not self._partner_plans:
             self._best = outcome
-        self._mates.append(outcome.plan)
+        self._partner_plans.append(outcome.plan)
         return self._note(outcome)
 
     def _note(self, outcome: Outcome) -> Outcome:
@@ -165,10 +194,10 @@ class Improver:
         """Small inputs need few sweeps."""
         return min(sweeps, 10 + self._lines.preference_count)
 
-    def _climate(self, coldest: float, hottest: float) -> Climate:
-        heats = self._between(coldest, hottest), self._between(coldest, hottest)
-        tilt, leap_percent = 0.6 * self._rng.random(), int(self._rng.integers(50))
-        return Climate(*heats, tilt, self._between(0.03, 100), leap_percent)
+    def _random_cooling(self, coldest: float, hottest: float) -> Cooling:
+        temperatures = self._between(coldest, hottest), self._between(coldest, hottest)
+        traffic_exponent, leap_percent = 0.6 * self._rng.random(), int(self._rng.integers(50))
+        return Cooling(*temperatures, traffic_exponent, self._between(0.03, 100), leap_percent)
 
     def _between(self, low: float, high: float) -> float:
         """Log-uniform."""

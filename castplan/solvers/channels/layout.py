@@ -7,12 +7,15 @@ from numpy.typing import NDArray
 
 from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.channels.cost import Evaluation
-from castplan.solvers.channels.lines import FLOWS, USERS, Lines
+from castplan.solvers.channels.lines import FLOWS, NONE, USERS, Lines
+from castplan.solvers.channels.spans import Branches, count_terminal, new_branches, span_of
 from castplan.solvers.kernel import inner, kernel
 
 GROUP, USES = 0, 1
+PLANE = 0
 ANY, SOLE = 0, 1
-FINES_PER_RATE_LIMIT = 8
+PENALTIES_PER_RATE_LIMIT = 8
+"""A group at twice the rate limit pays the penalty so many times."""
 
 
 class Layout(NamedTuple):
@@ -28,6 +31,9 @@ class Layout(NamedTuple):
     """By side and group, the weight of the lines in it."""
     sizes: Ints
     """The preferences that each group serves."""
+    planes: Ints
+    """By group, its PLANE, and how many lines of a plane it USES."""
+    branches: Branches
 
 
 def word_count(lines: Lines) -> int:
@@ -44,6 +50,8 @@ def new_layout(lines: Lines, plan: Ints) -> Layout:
         masks=np.zeros((len(room), word_count(lines), 2), np.int64),
         totals=np.zeros((2, lines.group_count)),
         sizes=np.zeros(lines.group_count, np.int64),
+        planes=np.zeros((lines.group_count, 2), np.int64),
+        branches=new_branches(lines),
     )
     _fill(lines, layout, plan)
     return layout
@@ -90,6 +98,7 @@ def _count(lines: Lines, layout: Layout, line: int, group: int, change: int) -> 
         layout.slots[line, 1] = end + 1
         layout.masks[line, word, ANY] |= bit
         layout.totals[side, group] += lines.weights[line]
+        _count_attributes(lines, layout, line, group, 1)
     memberships[slot, USES] = uses
     layout.masks[line, word, SOLE] = layout.masks[line, word, SOLE] & ~bit | bit * (uses == 1)
     if uses == 0:
@@ -98,12 +107,22 @@ def _count(lines: Lines, layout: Layout, line: int, group: int, change: int) -> 
         layout.slots[line, 1] = end - 1
         layout.masks[line, word, ANY] &= ~bit
         layout.totals[side, group] -= lines.weights[line]
+        _count_attributes(lines, layout, line, group, -1)
+
+
+@inner
+def _count_attributes(lines: Lines, layout: Layout, line: int, group: int, change: int) -> None:
+    if lines.has_planes and lines.planes[line] != NONE:
+        layout.planes[group, PLANE] = lines.planes[line]
+        layout.planes[group, USES] += change
+    if lines.has_links:
+        count_terminal(lines.tree, layout.branches, lines.places[line], group, change)
 
 
 @inner
 def overload(lines: Lines, rate: float) -> float:
-    """How many fines a group of this rate pays."""
-    return FINES_PER_RATE_LIMIT * max(0.0, rate - lines.rate_limit) / (lines.rate_limit or 1.0)
+    """How many penalties a group of this rate pays."""
+    return PENALTIES_PER_RATE_LIMIT * max(0.0, rate - lines.rate_limit) / (lines.rate_limit or 1.0)
 
 
 def measure(lines: Lines, layout: Layout) -> Evaluation:
@@ -126,6 +145,7 @@ def _measure(lines: Lines, layout: Layout) -> tuple[float, float, float]:
             layout.totals[int(line >= lines.flow_count), group] += lines.weights[line]
     for group in range(lines.group_count):
         if layout.sizes[group]:
-            cost += layout.totals[FLOWS, group] * layout.totals[USERS, group] + lines.group_cost
+            audience = layout.totals[USERS, group] + span_of(lines.tree, layout.branches, group)
+            cost += layout.totals[FLOWS, group] * audience + lines.group_cost
             excess_rate += max(0.0, layout.totals[FLOWS, group] - lines.rate_limit)
     return cost, excess_joins, excess_rate

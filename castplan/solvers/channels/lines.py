@@ -2,7 +2,8 @@
 
 A *line* is a row or a column: flows come first, then users. Each preference is an *entry* of both
 its lines, and each of the two is the other's *partner*. A group costs the weight of its flows times
-the weight of its users, where the second sum starts at `send_weight`.
+the weight of its users, where the second sum starts at `send_weight`. Where links have a price, it
+also holds the price of the links that join the places of the group's lines.
 
 Flows with the same users fold into one line, and so do users with the same flows: once the other
 side is placed, what is best for one of them is best for all.
@@ -13,13 +14,39 @@ from typing import NamedTuple
 import numpy as np
 
 from castplan.solvers.arrays import Floats, Ints
-from castplan.solvers.channels.cost import ROUNDING
 from castplan.solvers.channels.problem import ChannelProblem
+from castplan.solvers.channels.traffic import sums_below
+from castplan.solvers.tolerance import ROUNDING
 
 FLOWS, USERS = 0, 1
 UNLIMITED = 1 << 40
+NONE = -1
 PARTS_PER_RATE_LIMIT = 8
 """Under a rate limit, folded flows stay small enough to be packed."""
+_FAR_DEARER = 1000
+
+
+class Prices(NamedTuple):
+    """What the search charges for a unit of rate, on top of the problem's own weights."""
+
+    links: Floats | None = None
+    """On each link of `ChannelProblem.links`."""
+    users: Floats | None = None
+    """To each user."""
+
+
+NO_PRICES = Prices()
+
+
+class PricedTree(NamedTuple):
+    """The tree of `Links`. Without priced links it has node 0 alone."""
+
+    parents: Ints
+    ends: Ints
+    """The nodes below `v`, and `v` itself, are those from `v` up to `ends[v]`."""
+    prices: Floats
+    depths: Floats
+    """The price of the path from node 0."""
 
 
 class Lines(NamedTuple):
@@ -36,6 +63,8 @@ class Lines(NamedTuple):
     overlap: bool
     limited: bool
     """There are pins or user limits."""
+    has_links: bool
+    has_planes: bool
     starts: Ints
     partners: Ints
     twins: Ints
@@ -45,6 +74,10 @@ class Lines(NamedTuple):
     copies: Floats
     limits: Ints
     pins: Ints
+    planes: Ints
+    places: Ints
+    """The node of a user, or of a flow's first source."""
+    tree: PricedTree
 
     @property
     def preference_count(self) -> int:
@@ -81,19 +114,25 @@ class Lines(NamedTuple):
 class Folding:
     """Translates between a problem and its lines, which also number the groups densely."""
 
-    def __init__(self, problem: ChannelProblem, unfolded: int | None = None) -> None:
+    def __init__(
+        self, problem: ChannelProblem, unfolded: int | None = None, prices: Prices = NO_PRICES
+    ) -> None:
         """The side `unfolded`, if given, keeps a line for each flow or user."""
         pins = np.full(problem.flow_count, -1) if problem.pins is None else problem.pins
         limits = problem.user_limits
         limits = np.full(problem.user_count, UNLIMITED) if limits is None else limits
         flows, users = problem.wanted, problem.wanted_by
-        flow_kinds = _split_heavy(_kinds(flows, users, pins), problem)
+        planes = np.full(problem.flow_count, NONE) if problem.planes is None else problem.planes
+        tree, flow_places, user_places = _placed(problem, prices.links)
+        surcharges = np.zeros(problem.user_count) if prices.users is None else prices.users
+        flow_kinds = _split_heavy(_kinds(flows, users, [pins, planes, flow_places]), problem)
         if unfolded == FLOWS:
             flow_kinds = np.arange(problem.flow_count)
         first_flows, flow_lines = _first_and_number(flow_kinds)
-        user_kinds = (
-            np.arange(problem.user_count) if unfolded == USERS else _kinds(users, flows, limits)
-        )
+        surcharge_ranks = np.unique(surcharges, return_inverse=True)[1]
+        user_kinds = _kinds(users, flows, [limits, user_places, surcharge_ranks])
+        if unfolded == USERS:
+            user_kinds = np.arange(problem.user_count)
         first_users, user_lines = _first_and_number(user_kinds)
         flow_count, user_count = len(first_flows), len(first_users)
 
@@ -107,7 +146,7 @@ class Folding:
 
         # A group for each flow reaches the floor, unless users may not join so many.
         useful = flow_count
-        if unfolded == USERS or problem.user_limits is not None:
+        if unfolded == USERS or problem.user_limits is not None or prices.users is not None:
             useful = max(useful, len(rows))
         self._groups = _group_numbers(problem, pins, useful)
         line_pins = np.where(pins < 0, -1, np.searchsorted(self._groups, pins))[first_flows]
@@ -116,38 +155,63 @@ class Folding:
         twins = np.concatenate([by_user, by_user])
         twins[by_user] = np.arange(len(rows), 2 * len(rows))
         audience = problem.send_weight + problem.delivery_weight * problem.user_count
+        audience += tree.prices.sum() + surcharges.sum()
         self.lines = Lines(
             flow_count,
             len(self._groups),
             float(problem.send_weight),
             float(problem.group_cost),
             problem.max_group_rate * (1 + ROUNDING),
-            float(1000 * (problem.rates.sum() * audience + problem.group_cost)) or 1.0,
+            float(_FAR_DEARER * (problem.rates.sum() * audience + problem.group_cost)) or 1.0,
             bool(problem.overlap),
             limited=bool(pins.max() >= 0 or limits.min() < len(self._groups)),
+            has_links=len(tree.parents) > 1,
+            has_planes=bool(planes.max() > 0),
             starts=np.append(0, np.cumsum(np.bincount(np.concatenate([rows, columns])))),
             partners=np.concatenate([columns, rows[by_user]]),
             twins=twins,
             weights=np.append(
-                np.bincount(flow_lines, problem.rates), copies * problem.delivery_weight
+                np.bincount(flow_lines, problem.rates),
+                copies * (problem.delivery_weight + surcharges[first_users]),
             ),
             copies=np.append(np.ones(flow_count), copies),
             limits=np.append(np.full(flow_count, UNLIMITED), limits[first_users]),
-            pins=np.append(line_pins, np.full(user_count, -1)),
+            pins=np.append(line_pins, np.full(user_count, NONE)),
+            planes=np.append(planes[first_flows], np.full(user_count, NONE)),
+            places=np.append(flow_places[first_flows], user_places[first_users]),
+            tree=tree,
         )
 
     def fold(self, served_by: Ints) -> Ints:
         """Every line does as its first flow or user does."""
-        return np.searchsorted(self._groups, served_by[self._examples])
+        return self.lines.pinned(np.searchsorted(self._groups, served_by[self._examples]))
 
     def unfold(self, plan: Ints) -> Ints:
         return self._groups[plan][self._folded]
 
 
-def _kinds(owners: Ints, items: Ints, tags: Ints) -> Ints:
-    """A 64-bit fingerprint of each owner's set of items and its tag."""
-    keys = np.random.default_rng(0).bit_generator.random_raw(int(items.max()) + 2).view(np.int64)
-    prints: Ints = tags * (keys[-1] | 1)
+def _placed(problem: ChannelProblem, prices: Floats | None) -> tuple[PricedTree, Ints, Ints]:
+    """The tree, and the places of the flows and of the users."""
+    links, flow_places = problem.links, np.full(problem.flow_count, NONE)
+    if links is None or prices is None or not prices.any():
+        tree = PricedTree(np.zeros(1, np.int64), np.ones(1, np.int64), np.zeros(1), np.zeros(1))
+        return tree, flow_places, np.full(problem.user_count, NONE)
+    flow_places[links.source_flows[::-1]] = links.source_nodes[::-1]
+    # Nodes that only free links separate are one place, so that more lines fold.
+    depths, places = np.zeros(len(prices)), np.append(np.arange(len(prices)), NONE)
+    for node, parent in enumerate(links.parents.tolist()):
+        depths[node] = depths[parent] + prices[node]
+        places[node] = node if prices[node] else places[parent]
+    sizes = sums_below(links.parents, np.ones(len(prices), np.int64))
+    tree = PricedTree(links.parents, np.arange(len(prices)) + sizes, prices, depths)
+    return tree, places[flow_places], places[links.user_nodes]
+
+
+def _kinds(owners: Ints, items: Ints, tags: list[Ints]) -> Ints:
+    """A 64-bit fingerprint of each owner's set of items and its tags."""
+    count = int(items.max()) + 1
+    keys = np.random.default_rng(0).bit_generator.random_raw(count + len(tags)).view(np.int64)
+    prints: Ints = np.sum(np.array(tags) * (keys[count:, None] | 1), axis=0)
     np.add.at(prints, owners, keys[items])
     return prints
 

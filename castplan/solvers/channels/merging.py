@@ -13,20 +13,26 @@ from castplan.solvers.arrays import Bools, Floats, Ints
 from castplan.solvers.budget import STEPS_PER_SECOND, Budget
 from castplan.solvers.channels.cost import distinct_pairs
 from castplan.solvers.channels.layout import overload
-from castplan.solvers.channels.lines import FLOWS, USERS, Lines
+from castplan.solvers.channels.lines import FLOWS, NONE, USERS, Lines
+from castplan.solvers.channels.traffic import sums_below
 from castplan.solvers.kernel import inner, kernel
 
 END = -1
 CALL_STEPS = 20_000
+"""What setting up a merge costs, in the budget's steps."""
+MOST_GROUPS_WITH_LINKS = 1200
+"""Nearly every two groups share a link, so with more groups the links are left out."""
+MIXING_PRECEDENCE = 1000
+"""Mixing planes weighs this much more than breaking the rate limit."""
 
 
 class Clusters(NamedTuple):
-    """Groups being merged. A *link* says that one line is in one of them."""
+    """Groups being merged. A *member* says that one line is in one of them."""
 
     first: Ints
-    """By cluster, its first link; `following` chains the others."""
+    """By cluster, its first member; `following` chains the others."""
     following: Ints
-    link_lines: Ints
+    member_lines: Ints
     starts: Ints
     ends: Ints
     holders: Ints
@@ -36,6 +42,7 @@ class Clusters(NamedTuple):
     """By side and cluster, the weight that it has in common with the cluster being priced."""
     anchored: Bools
     """Flows are pinned to it, so it keeps its number and merges with no other such cluster."""
+    planes: Ints
     parents: Ints
     alive: Ints
     partners: Ints
@@ -46,11 +53,15 @@ def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> 
     """Merge the groups of `plan` down to `most`, and on while a merge costs less than `worth`.
 
     `plan` may number its groups beyond `lines.group_count`; the result does not. Merges that
-    break the rate limit come last.
+    break the rate limit come last, but for those that mix planes.
     """
+    if lines.has_planes:
+        plan = _split_by_plane(lines, plan)
     members, holders = distinct_pairs(
         np.concatenate([lines.owners(FLOWS), lines.owners(USERS)]), np.tile(plan, 2)
     )
+    if lines.has_links and holders.max() < MOST_GROUPS_WITH_LINKS + lines.group_count:
+        lines, members, holders = _with_links_as_users(lines, members, holders)
     sizes = np.bincount(holders)
     count, ends = len(sizes), np.cumsum(np.bincount(members))
     following = np.arange(1, len(members) + 1)
@@ -58,16 +69,20 @@ def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> 
     totals = np.bincount(
         (members >= lines.flow_count) * count + holders, lines.weights[members], 2 * count
     ).reshape(2, count)
+    planes = np.full(count, NONE)
+    if lines.has_planes:
+        np.maximum.at(planes, plan, lines.planes[lines.owners(FLOWS)])
     clusters = Clusters(
         first=np.cumsum(sizes) - sizes,
         following=following,
-        link_lines=distinct_pairs(holders, members)[1],
+        member_lines=distinct_pairs(holders, members)[1],
         starts=np.append(0, ends[:-1]),
         ends=ends,
         holders=holders,
         totals=totals.astype(np.float64),
         shared=np.zeros((2, count)),
         anchored=np.isin(np.arange(count), lines.pins),
+        planes=planes,
         parents=np.arange(count),
         alive=np.flatnonzero(sizes),
         partners=np.full(count, END),
@@ -86,6 +101,30 @@ def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> 
     numbers = np.arange(count)
     numbers[beyond] = np.flatnonzero(unused)[: len(beyond)]
     return numbers[roots][plan]
+
+
+def _split_by_plane(lines: Lines, plan: Ints) -> Ints:
+    """A group's number stays with one of its planes: that of its pinned flows, if they have one."""
+    flows = lines.owners(FLOWS)
+    planes, count = lines.planes[flows], max(lines.group_count, int(plan.max()) + 1)
+    staying = np.full(count, NONE)
+    for deciding in planes != NONE, (planes != NONE) & (lines.pins[flows] != NONE):
+        staying[plan[deciding]] = planes[deciding]
+    leaving, split = (planes != NONE) & (planes != staying[plan]), plan.copy()
+    split[leaving] = count + np.unique((planes * count + plan)[leaving], return_inverse=True)[1]
+    return split
+
+
+def _with_links_as_users(lines: Lines, members: Ints, holders: Ints) -> tuple[Lines, Ints, Ints]:
+    """A group is charged for the links from its places up to the root, as for further users."""
+    places = lines.places[members]
+    terminals = np.zeros((len(lines.tree.parents), holders.max() + 1), np.int32)
+    terminals[places[places != NONE], holders[places != NONE]] = 1
+    links, groups = np.nonzero(
+        sums_below(lines.tree.parents, terminals) * (lines.tree.prices > 0)[:, None]
+    )
+    members, holders = np.append(members, len(lines.weights) + links), np.append(holders, groups)
+    return lines._replace(weights=np.append(lines.weights, lines.tree.prices)), members, holders
 
 
 def merge_steps(lines: Lines, side: int) -> float:
@@ -125,10 +164,11 @@ def _merge_greedily(lines: Lines, clusters: Clusters, most: int, worth: float) -
 
 @inner
 def _absorb(lines: Lines, clusters: Clusters, keeper: int, absorbed: int) -> None:
-    holders, link = clusters.holders, clusters.first[absorbed]
+    holders, member = clusters.holders, clusters.first[absorbed]
     clusters.parents[absorbed] = keeper
-    while link != END:
-        after, line = clusters.following[link], clusters.link_lines[link]
+    clusters.planes[keeper] = max(clusters.planes[keeper], clusters.planes[absorbed])
+    while member != END:
+        after, line = clusters.following[member], clusters.member_lines[member]
         place, in_both = END, False
         for i in range(clusters.starts[line], clusters.ends[line]):
             in_both |= holders[i] == keeper
@@ -140,22 +180,22 @@ def _absorb(lines: Lines, clusters: Clusters, keeper: int, absorbed: int) -> Non
         else:
             holders[place] = keeper
             clusters.totals[int(line >= lines.flow_count), keeper] += lines.weights[line]
-            clusters.following[link], clusters.first[keeper] = clusters.first[keeper], link
-        link = after
+            clusters.following[member], clusters.first[keeper] = clusters.first[keeper], member
+        member = after
 
 
 @inner
 def _tally_shared(lines: Lines, clusters: Clusters, cluster: int) -> int:
-    steps, link = 0, clusters.first[cluster]
+    steps, member = 0, clusters.first[cluster]
     for other in range(len(clusters.parents)):
         clusters.shared[FLOWS, other] = clusters.shared[USERS, other] = 0.0
-    while link != END:
-        line = clusters.link_lines[link]
+    while member != END:
+        line = clusters.member_lines[member]
         side, weight = int(line >= lines.flow_count), lines.weights[line]
         for i in range(clusters.starts[line], clusters.ends[line]):
             clusters.shared[side, clusters.holders[i]] += weight
         steps += 4 + clusters.ends[line] - clusters.starts[line]
-        link = clusters.following[link]
+        member = clusters.following[member]
     return steps
 
 
@@ -164,7 +204,7 @@ def _reprice(lines: Lines, clusters: Clusters, cluster: int, left: int) -> int:
     """Price merging `cluster` with each other one. Returns the one whose price is now lowest."""
     totals, prices = clusters.totals, clusters.prices
     rate, audience = totals[FLOWS, cluster], totals[USERS, cluster]
-    cost = rate * audience
+    cost, plane = rate * audience, clusters.planes[cluster]
     least, partner, lowest, cheapest = np.inf, END, np.inf, cluster
     for place in range(left):
         other = clusters.alive[place]
@@ -181,6 +221,8 @@ def _reprice(lines: Lines, clusters: Clusters, cluster: int, left: int) -> int:
         if lines.rate_limit < np.inf:
             before = overload(lines, rate) + overload(lines, other_rate)
             price += lines.dearest * (overload(lines, rate + other_rate - both_rate) - before)
+        if plane != NONE and clusters.planes[other] != NONE and clusters.planes[other] != plane:
+            price += MIXING_PRECEDENCE * lines.dearest
         if clusters.anchored[cluster] and clusters.anchored[other]:
             price = np.inf
         # Which of the two is lighter is a coin toss, so it is kept out of the branches.

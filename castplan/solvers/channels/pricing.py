@@ -1,131 +1,42 @@
-"""Prices the ways to cover one line again, given the groups that it keeps.
+"""Prices the ways to cover one line again, from a survey of it, and draws one."""
 
-The line is thought of as taken out, along with every membership that existed for its sake alone.
-A partner that is in none of the kept groups is *missing*, and has to join one. One pass over the
-partners then prices every group as the one to add.
-"""
-
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numpy.random import Generator
 
-from castplan.solvers.arrays import Floats, Ints
-from castplan.solvers.channels.layout import ANY, GROUP, SOLE, Layout, overload, word_count
-from castplan.solvers.channels.lines import FLOWS, Lines
-from castplan.solvers.kernel import inner
-
-NOISE_SIZE = 2048
-NONE = -1
-
-
-class Scratch(NamedTuple):
-    """Random numbers, and arrays by group that are all zero between moves."""
-
-    seed: Ints
-    noise: Floats
-    """Gumbel variates: the least of price minus noise is a Boltzmann draw."""
-    kept: Ints
-    """By word, the groups that the line stays in."""
-    owned: Ints
-    """The line's entries that the group serves."""
-    released: Floats
-    """The weight of the partners that are in it for the line's sake alone."""
-    present: Floats
-    """The weight of the missing partners that are in it."""
-    spared: Floats
-    """How many of those are at their limit."""
+from castplan.solvers.channels.layout import GROUP, PLANE, USES, Layout, overload
+from castplan.solvers.channels.lines import FLOWS, NONE, Lines
+from castplan.solvers.channels.survey import (
+    NOISE_SIZE,
+    SEVERAL_PLANES,
+    Scratch,
+    Survey,
+    is_kept,
+    plane_to_place,
+    without_lowest,
+)
+from castplan.solvers.kernel import inner, trailing_zeros
+from castplan.solvers.randomness import below
 
 
-class Survey(NamedTuple):
-    missing: float
-    """The weight of the missing partners."""
-    full: float
-    """How many missing partners would exceed their limit by joining a group."""
-    relieved: float
-    """How many partners exceed it now for the line's sake."""
-    loose: bool
-    """Some entry could be served by several groups at no cost."""
-    blocked: bool
-    """A dropped group serves a pinned flow, so it cannot be left."""
-    steps: int
-
-
-def new_scratch(lines: Lines, rng: Generator) -> Scratch:
-    count = lines.group_count
-    return Scratch(
-        seed=rng.integers(1 << 62, size=1) | 1,
-        noise=rng.gumbel(size=NOISE_SIZE + count + 1),
-        kept=np.zeros(word_count(lines), np.int64),
-        owned=np.zeros(count, np.int64),
-        released=np.zeros(count),
-        present=np.zeros(count),
-        spared=np.zeros(count),
-    )
+class Move(NamedTuple):
+    line: int
+    temperature: float
+    penalty: float
+    """For each membership beyond a user's limit, and in proportion for a group's excess rate."""
 
 
 @inner
-def draw(scratch: Scratch, count: int) -> int:
-    """A number below `count`, from a 64-bit multiplicative generator."""
-    scratch.seed[0] *= 6364136223846793005
-    return int((((scratch.seed[0] >> 33) & 0x7FFFFFFF) * count) >> 31)
-
-
-@inner
-def without_lowest(bits: int) -> int:
-    """Unsigned, because the compiler assumes that signed subtraction never overflows."""
-    return int(np.int64(np.uint64(bits) & (np.uint64(bits) - np.uint64(1))))
-
-
-@inner
-def is_kept(scratch: Scratch, group: int) -> bool:
-    return bool((scratch.kept[group >> 6] >> (group & 63)) & 1)
-
-
-@inner
-def groups_without(layout: Layout, partner: int, word: int, served: int) -> int:
-    """One word of the groups that `partner` would be in without the entry that `served` serves."""
-    bit = (word == served >> 6) << (served & 63)
-    return int(layout.masks[partner, word, ANY] & ~(layout.masks[partner, word, SOLE] & bit))
-
-
-@inner
-def take_survey(lines: Lines, layout: Layout, scratch: Scratch, line: int) -> Survey:
-    missing = full = relieved = 0.0
-    loose = steps = 0
-    for entry in range(lines.starts[line], lines.starts[line + 1]):
-        partner, served = lines.partners[entry], layout.served[entry]
-        sole = (layout.masks[partner, served >> 6, SOLE] >> (served & 63)) & 1
-        toll = 0.0
-        if lines.limited:
-            if lines.pins[partner] != NONE:
-                if not is_kept(scratch, served):
-                    return Survey(0.0, 0.0, 0.0, loose=False, blocked=True, steps=steps)
-                continue
-            if layout.slots[partner, 1] - layout.slots[partner, 0] - sole >= lines.limits[partner]:
-                toll = lines.copies[partner]
-            relieved += toll * sole
-        weight = lines.weights[partner]
-        scratch.released[served] += weight * sole
-        covers = 0
-        for word in range(layout.masks.shape[1]):
-            covers |= groups_without(layout, partner, word, served) & scratch.kept[word]
-        loose |= without_lowest(covers)
-        if covers:
-            continue
-        missing += weight
-        full += toll
-        for word in range(layout.masks.shape[1]):
-            groups = groups_without(layout, partner, word, served)
-            while groups:
-                group = 64 * word + trailing_zeros(groups)
-                groups = without_lowest(groups)
-                scratch.present[group] += weight
-                if toll:
-                    scratch.spared[group] += toll
-                steps += 1
-    return Survey(missing, full, relieved, loose != 0, False, steps)
+def admits(
+    lines: Lines, layout: Layout, scratch: Scratch, line: int, group: int, plane: int
+) -> bool:
+    """Whether `line` may bring that plane into the group."""
+    if plane < 0 or not lines.has_planes:
+        return plane != SEVERAL_PLANES
+    if line < lines.flow_count and scratch.owned[group]:
+        return True
+    return bool(layout.planes[group, USES] == 0 or layout.planes[group, PLANE] == plane)
 
 
 @inner
@@ -133,75 +44,85 @@ def price_of(
     lines: Lines,
     layout: Layout,
     scratch: Scratch,
-    line: int,
+    move: Move,
     group: int,
-    fine: float,
     joining: float,
+    span: float,
 ) -> float:
-    """What `line` would add to the cost of `group`, bringing partners of weight `joining`."""
-    side, weight = int(line >= lines.flow_count), lines.weights[line]
+    """What the line would add to `group`, bringing partners of weight `joining` and that span."""
+    side, weight = int(move.line >= lines.flow_count), lines.weights[move.line]
     own = layout.totals[side, group] - (weight if scratch.owned[group] else 0.0)
     others = layout.totals[1 - side, group] - scratch.released[group]
     price = weight * others + joining * (own + weight)
     price += lines.group_cost * (layout.sizes[group] == scratch.owned[group])
+    rate, added = (own, weight) if side == FLOWS else (others, joining)
+    price += (rate + added) * span - rate * scratch.spans.without[group]
     if lines.rate_limit < np.inf:
-        rate, added = (own, weight) if side == FLOWS else (others, joining)
-        price += min(fine, lines.dearest) * (overload(lines, rate + added) - overload(lines, rate))
+        excess = overload(lines, rate + added) - overload(lines, rate)
+        price += min(move.penalty, lines.dearest) * excess
     return float(price)
 
 
 @inner
 def choose(
-    lines: Lines,
-    layout: Layout,
-    scratch: Scratch,
-    line: int,
-    survey: Survey,
-    heat: float,
-    fine: float,
+    lines: Lines, layout: Layout, scratch: Scratch, move: Move, survey: Survey
 ) -> tuple[int, int, float]:
     """Draw the group to add, or NONE, by its Boltzmann weight.
 
-    Returns it, the group that the missing partners join, and the change in cost and fines.
+    Returns it, the group that the missing partners join, and the change in cost and penalties.
     """
+    line, temperature, penalty = move
+    spans, plane = scratch.spans, plane_to_place(lines, layout, scratch, line)
     first, end = layout.slots[line, 0], layout.slots[line, 1]
-    room, own_fine = lines.limits[line], fine * lines.copies[line]
-    change = -fine * survey.relieved - own_fine * max(0, end - first - room)
+    room, own_penalty = lines.limits[line], penalty * lines.copies[line]
+    change = -penalty * survey.relieved - own_penalty * max(0, end - first - room)
     for slot in range(first, end):
-        group = layout.memberships[slot, GROUP]
-        change -= price_of(lines, layout, scratch, line, group, fine, scratch.released[group])
+        group = int(layout.memberships[slot, GROUP])
+        released = scratch.released[group]
+        change -= price_of(lines, layout, scratch, move, group, released, spans.now[group])
     host, hosting, host_bare = NONE, np.inf, 0.0
     for word in range(layout.masks.shape[1]):
         groups = scratch.kept[word]
         while groups:
             group = 64 * word + trailing_zeros(groups)
             groups = without_lowest(groups)
-            bare = price_of(lines, layout, scratch, line, group, fine, 0.0)
-            change += bare + own_fine * (room <= 0)
+            bare = price_of(lines, layout, scratch, move, group, 0.0, spans.with_line[group])
+            change += bare + own_penalty * (room <= 0)
             room -= 1
-            extra = price_of(lines, layout, scratch, line, group, fine, survey.missing) - bare
-            if extra < hosting:
+            span = spans.with_partners[group]
+            extra = price_of(lines, layout, scratch, move, group, survey.missing, span) - bare
+            if extra < hosting and admits(lines, layout, scratch, line, group, plane):
                 host, hosting, host_bare = group, extra, bare
 
-    noise = draw(scratch, NOISE_SIZE)
-    added, receiver, chosen = NONE, host, hosting + fine * survey.full
-    least = chosen - heat * scratch.noise[noise + lines.group_count]
+    offset = below(scratch.random, NOISE_SIZE)
+    added, receiver, chosen = NONE, host, hosting + penalty * survey.full
+    least = chosen - temperature * scratch.noise[offset + lines.group_count]
     weight, other_side = lines.weights[line], int(line < lines.flow_count)
     for group in range(lines.group_count):
-        luck = heat * scratch.noise[noise + group]
+        noise = temperature * scratch.noise[offset + group]
         # Most groups are too dear even before any partner joins.
-        if weight * (layout.totals[other_side, group] - scratch.released[group]) - luck >= least:
+        if weight * (layout.totals[other_side, group] - scratch.released[group]) - noise >= least:
             continue
-        if is_kept(scratch, group):
+        if is_kept(scratch, group) or not admits(lines, layout, scratch, line, group, plane):
             continue
-        rest = survey.missing - scratch.present[group]
-        price, target = price_of(lines, layout, scratch, line, group, fine, rest), group
+        rest, span = survey.missing - scratch.present[group], spans.with_partners[group]
+        price, target = price_of(lines, layout, scratch, move, group, rest, span), group
         if host != NONE and scratch.present[group] + scratch.spared[group] > 0:
-            shared = price_of(lines, layout, scratch, line, group, fine, 0.0)
-            shared += price_of(lines, layout, scratch, line, host, fine, rest) - host_bare
+            span = _span_with_some(scratch, host, rest, survey.missing) if lines.has_links else 0.0
+            shared = price_of(lines, layout, scratch, move, group, 0.0, spans.with_line[group])
+            shared += price_of(lines, layout, scratch, move, host, rest, span) - host_bare
             if shared < price:
                 price, target = shared, host
-        price += fine * (survey.full - scratch.spared[group]) + own_fine * (room <= 0)
-        if price - luck < least:
-            least, added, receiver, chosen = price - luck, group, target, price
+        price += penalty * (survey.full - scratch.spared[group]) + own_penalty * (room <= 0)
+        if price - noise < least:
+            least, added, receiver, chosen = price - noise, group, target, price
     return added, receiver, change + chosen
+
+
+@inner
+def _span_with_some(scratch: Scratch, group: int, joining: float, missing: float) -> float:
+    """An estimate: a tree over places in a plane grows with the root of their number."""
+    least, most = scratch.spans.with_line[group], scratch.spans.with_partners[group]
+    return float(
+        least + (most - least) * (math.sqrt(max(0.0, joining) / missing) if missing else 1.0)
+    )

@@ -1,48 +1,93 @@
 """The default method: fold the problem, bound it, and search from the live plan and fresh ones."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.random import Generator
 
 from castplan.solvers.budget import Budget
 from castplan.solvers.channels.bound import above_floor
 from castplan.solvers.channels.constructions import fresh_plans
-from castplan.solvers.channels.cost import evaluate, floor
+from castplan.solvers.channels.cost import floor
 from castplan.solvers.channels.improving import Improver
 from castplan.solvers.channels.layout import word_count
-from castplan.solvers.channels.lines import Folding
+from castplan.solvers.channels.lines import Folding, Prices
+from castplan.solvers.channels.polishing import can_polish, polish
 from castplan.solvers.channels.problem import ChannelProblem, ChannelSolution
+from castplan.solvers.channels.repricing import Repricing
 
 BOUND_SHARE = 0.06
 MOST_MASK_WORDS = 16_000_000
 """256 MB. Beyond it, at a billion pairs of a line and a group, the constructions must do."""
 FINISHING_SHARE = 0.5
 """Unfolding and comparing take this share of the time that folding took."""
+FIRST_SHARE, REPRICING_SHARE = 0.2, 0.45
+"""Where prices may have to change: for the first search, and then for all the rounds."""
+REPRICING_ROUNDS = 12
+COPY_PRICE_SHARE = 0.35
+"""Of a search with links and overlap, for a first one that charges all copies alike."""
+POLISHING_SHARE = 0.5
 
 
 def solve(problem: ChannelProblem, budget: Budget, rng: Generator) -> ChannelSolution:
     if not len(problem.wanted):
         return ChannelSolution(problem.wanted)
-    began = budget.used
-    folding = Folding(problem)
-    lines = folding.lines
-    budget.spend(30_000 + 20 * len(problem.wanted))
+    began, repricing = budget.used, Repricing(problem)
+    folding = _fold(problem, repricing.prices, budget)
     finishing = FINISHING_SHARE * (budget.used - began)
     search = budget.share(1 - finishing / budget.remaining if budget.remaining > finishing else 0)
+    whole, search = search, search.share(1 - POLISHING_SHARE * can_polish(problem))
+    bound = floor(problem) + above_floor(folding.lines, search.share(BOUND_SHARE))
 
-    bound = floor(problem) + above_floor(lines, search.share(BOUND_SHARE))
-    if len(lines.weights) * word_count(lines) > MOST_MASK_WORDS:
-        found = fresh_plans(lines, search)
-    else:
-        start = None if problem.start is None else lines.pinned(folding.fold(problem.start))
-        found = [Improver(lines, bound, search, rng).run(start)]
+    if repricing.may_change and not _is_too_large(folding):
+        _improve(repricing, folding, bound, search.share(FIRST_SHARE), rng)
+        _reprice(problem, repricing, search.share(REPRICING_SHARE), rng)
+        folding = _fold(problem, repricing.prices_for(repricing.best), search)
+    _improve(repricing, folding, bound, search, rng)
+    if can_polish(problem):
+        polish(repricing, whole, rng)
+    best = repricing.best
+    return ChannelSolution(best.plan, min(bound, best.value.cost), repricing.chosen_weight)
 
-    plans = [] if problem.start is None else [problem.start]
-    plans += map(folding.unfold, found)
-    best, value = plans[0], evaluate(problem, plans[0])
-    for plan in plans[1:]:
-        if (other := evaluate(problem, plan)).beats(value):
-            best, value = plan, other
-    return ChannelSolution(best, min(bound, value.cost))
+
+def _improve(
+    repricing: Repricing, folding: Folding, goal: float, budget: Budget, rng: Generator
+) -> None:
+    """Search from the best plan so far, and hand what is found to `repricing`."""
+    lines, problem, rival = folding.lines, repricing.problem, None
+    if _is_too_large(folding):
+        for plan in fresh_plans(lines, budget):
+            repricing.note(folding.unfold(plan))
+        return
+    start = repricing.best.plan if repricing.has_plans else None
+    if lines.has_links and lines.overlap and start is not None:
+        # Most of what links cost is a price for each copy, and a search for that is far quicker.
+        share = budget.share(COPY_PRICE_SHARE)
+        priced = replace(problem, send_weight=problem.send_weight + repricing.price_of_a_copy)
+        simple = _fold(priced, Prices(), share)
+        found = Improver(simple.lines, goal, share, rng).run(simple.fold(start))
+        rival = folding.fold(simple.unfold(found))
+    folded = None if start is None else folding.fold(start)
+    repricing.note(folding.unfold(Improver(lines, goal, budget, rng).run(folded, rival)))
+
+
+def _is_too_large(folding: Folding) -> bool:
+    return len(folding.lines.weights) * word_count(folding.lines) > MOST_MASK_WORDS
+
+
+def _reprice(problem: ChannelProblem, repricing: Repricing, budget: Budget, rng: Generator) -> None:
+    for left in range(REPRICING_ROUNDS, 0, -1):
+        if budget.exhausted or not repricing.update():
+            return
+        folding = _fold(problem, repricing.prices, budget)
+        start = folding.fold(repricing.latest.plan)
+        plan = Improver(folding.lines, 0.0, budget.share(1 / left), rng).adjust(start)
+        repricing.note(folding.unfold(plan))
+
+
+def _fold(problem: ChannelProblem, prices: Prices, budget: Budget) -> Folding:
+    budget.spend(30_000 + 20 * len(problem.wanted))
+    return Folding(problem, prices=prices)
 
 
 def warm_up() -> None:

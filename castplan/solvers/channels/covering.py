@@ -7,34 +7,33 @@ no cheap halfway point.
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from castplan.solvers.channels.layout import GROUP, USES, Layout, serve
-from castplan.solvers.channels.lines import Lines
-from castplan.solvers.channels.pricing import (
+from castplan.solvers.channels.lines import NONE, Lines
+from castplan.solvers.channels.pricing import Move, admits, choose, price_of
+from castplan.solvers.channels.survey import (
     NOISE_SIZE,
-    NONE,
     Scratch,
-    choose,
-    draw,
     groups_without,
-    price_of,
+    survey_links,
     take_survey,
     without_lowest,
 )
-from castplan.solvers.kernel import inner
+from castplan.solvers.kernel import inner, trailing_zeros
+from castplan.solvers.randomness import below
 
 LEAP_WIDTH = 3
+"""A leap drops or adds at most so many groups."""
 LEAP_JITTER = 0.08
+"""The noise in the prices by which a leap picks its groups."""
 
 
 @inner
-def recover(
-    lines: Lines, layout: Layout, scratch: Scratch, line: int, heat: float, fine: float, leap: bool
-) -> int:
-    """Propose one move for `line` and make it if it is accepted. Returns the steps taken."""
+def cover_again(lines: Lines, layout: Layout, scratch: Scratch, move: Move, leap: bool) -> int:
+    """Propose one move for a line and make it if it is accepted. Returns the steps taken."""
+    line, temperature = move.line, move.temperature
     first, end = layout.slots[line, 0], layout.slots[line, 1]
-    pick = first + draw(scratch, end - first + lines.overlap)
+    pick = first + below(scratch.random, end - first + lines.overlap)
     dropped = layout.memberships[pick, GROUP] if pick < end else NONE
     for slot in range(first, end):
         group = layout.memberships[slot, GROUP]
@@ -42,10 +41,14 @@ def recover(
         scratch.kept[group >> 6] |= (group != dropped) << (group & 63)
     drops = adds = 0
     if leap:
-        drops = draw(scratch, min(LEAP_WIDTH, end - first))
-        adds = draw(scratch, LEAP_WIDTH) if drops else 1 + draw(scratch, LEAP_WIDTH - 1)
+        drops = below(scratch.random, min(LEAP_WIDTH, end - first))
+        adds = (
+            below(scratch.random, LEAP_WIDTH)
+            if drops
+            else 1 + below(scratch.random, LEAP_WIDTH - 1)
+        )
         for _ in range(drops + (dropped == NONE)):
-            group = layout.memberships[first + draw(scratch, end - first), GROUP]
+            group = layout.memberships[first + below(scratch.random, end - first), GROUP]
             scratch.kept[group >> 6] &= ~(1 << (group & 63))
 
     steps, degree = 0, lines.starts[line + 1] - lines.starts[line]
@@ -54,15 +57,17 @@ def recover(
         steps += 40 + lines.group_count + survey.steps + 4 * degree * layout.masks.shape[1]
         if turn == adds or survey.missing == 0:
             break
-        _keep(scratch, _best_value(lines, layout, scratch, line, fine))
+        _keep(scratch, _best_value(lines, layout, scratch, move))
         _forget_survey(lines, scratch)
-    added, receiver, change = choose(lines, layout, scratch, line, survey, heat, fine)
+    if lines.has_links:
+        steps += survey_links(lines, layout, scratch, line)
+    added, receiver, change = choose(lines, layout, scratch, move, survey)
 
     if drops + adds:
-        wanders = change < heat * scratch.noise[draw(scratch, NOISE_SIZE)]
+        accepted = change < temperature * scratch.noise[below(scratch.random, NOISE_SIZE)]
     else:  # Staying was among the choices drawn from.
-        wanders = heat > 0 and (added != dropped or survey.loose)
-    if receiver != NONE and not survey.blocked and (change < 0 or wanders):
+        accepted = temperature > 0 and (added != dropped or survey.loose)
+    if receiver != NONE and not survey.blocked and (change < 0 or accepted):
         _keep(scratch, added)
         steps += 3 * degree + 30 * _reassign(lines, layout, scratch, line, receiver)
     _forget_survey(lines, scratch)
@@ -86,12 +91,16 @@ def _forget_survey(lines: Lines, scratch: Scratch) -> None:
 
 
 @inner
-def _best_value(lines: Lines, layout: Layout, scratch: Scratch, line: int, fine: float) -> int:
+def _best_value(lines: Lines, layout: Layout, scratch: Scratch, move: Move) -> int:
     """Roughly the group, new to the line, that covers missing partners at the least price each."""
-    best, least, noise = NONE, np.inf, draw(scratch, NOISE_SIZE)
+    best, least, noise = NONE, np.inf, below(scratch.random, NOISE_SIZE)
     for group in range(lines.group_count):
         if scratch.present[group] > 0 and not scratch.owned[group]:
-            each = price_of(lines, layout, scratch, line, group, fine, 0.0) / scratch.present[group]
+            if not admits(lines, layout, scratch, move.line, group, lines.planes[move.line]):
+                continue
+            # The spans are those of the last move, which is near enough.
+            price = price_of(lines, layout, scratch, move, group, 0.0, scratch.spans.without[group])
+            each = price / scratch.present[group]
             each *= 1 - LEAP_JITTER * scratch.noise[noise + group]
             if each < least:
                 best, least = group, each
@@ -111,7 +120,7 @@ def _reassign(lines: Lines, layout: Layout, scratch: Scratch, line: int, receive
             groups = groups_without(layout, partner, word, served) & scratch.kept[word]
             while groups:
                 seen += 1
-                if seen == 1 or draw(scratch, seen) == 0:
+                if seen == 1 or below(scratch.random, seen) == 0:
                     target = 64 * word + trailing_zeros(groups)
                 groups = without_lowest(groups)
         if target != served:
