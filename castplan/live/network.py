@@ -9,6 +9,7 @@ from castplan.live.backbone.layer import BackboneLayer
 from castplan.live.backbone.planner import BackbonePlanner
 from castplan.live.channels.layer import ChannelLayer
 from castplan.live.channels.planner import ChannelPlanner
+from castplan.live.channels.real_trees import RealTrees
 from castplan.live.control.damping import Damping
 from castplan.live.control.log import Log
 from castplan.live.control.proposals import Proposals
@@ -46,6 +47,7 @@ class Network:
             "trees": TreeLayer(self.trees),
         }
         self.subscriptions = Subscriptions(self.channels, self.trees)
+        self.channels.links.trees = RealTrees(self.trees, self.subscriptions.try_on_trees)
         self.addresses = AddressBook(settings.address_pool)
         self.table = RecordTable(name)
         self.publisher = Publisher(self.table, self.topology, self.addresses)
@@ -112,8 +114,10 @@ class Network:
             for name in LAYERS
         }
         self.backbone.settle(changes, budgets["backbone"])
+        self.channels.links.follow(changes)
         self.channels.settle(events, budgets["channels"])
         self._settle_trees(changes, budgets["trees"])
+        self.channels.settle_on_trees(events, budgets["channels"])
         if moving and is_under_way and not self.layers[moving].is_rolling_out:
             self.rollouts.finish(moving)
 
@@ -161,6 +165,9 @@ class Network:
             "channel_bound": channels.bound,
             "tree_bound": trees.bound,
             "backbone_bound": self.backbone.bound,
+            "link_weight": channels.links.weight,
+            "channel_objective": channels.links.score.cost,
+            "channel_objective_bound": channels.objective_bound,
             "channel_floor": plan.floor,
             "unwanted_traffic": plan.unwanted_traffic,
             "unreachable": self.publisher.unreachable,

@@ -22,6 +22,8 @@ def load_plan(network: Network, records: Values) -> None:
     network.damping.resume()
     network.log.revision = network.revision + 1
     network.trees.follow(changes)
+    network.channels.links.follow(changes)
+    network.channels.links.automatic_weight = by_kind["summary"]["plan"].get("link_weight", 0.0)
     for name in by_kind["relay"]:
         network.backbone.relays.add(network.topology.nodes[name])
     network.backbone.note_policies(network.backbone.relays.take_changes())

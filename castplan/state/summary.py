@@ -42,6 +42,11 @@ class Summary(TypedDict):
     channel_bound: float
     tree_bound: float
     backbone_bound: int
+    link_weight: float
+    """The setting, or the number that "auto" stands for."""
+    channel_objective: float
+    """What channels minimise: `channel_cost + link_weight * link_traffic`."""
+    channel_objective_bound: float
     channel_floor: float
     unwanted_traffic: float
     unreachable: int
