@@ -6,7 +6,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from castplan.daemon.dashboard import routes as dashboard
-from castplan.daemon.http import analysis, changes, plans, probes
+from castplan.daemon.http import analysis, changes, control, plans, probes
 from castplan.daemon.http.events import install_events
 from castplan.daemon.http.guards import check_access
 from castplan.daemon.http.replies import RefusedError, json_reply
@@ -52,6 +52,7 @@ def build_app(service: Service, mode: Mode) -> web.Application:
     )
     app.on_response_prepare.append(_add_safety_headers)
     install_events(app, mode)
+    control.install(app, service, mode)
     for install in INSTALLERS:
         install(app, service)
     return app
