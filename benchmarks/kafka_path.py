@@ -25,6 +25,7 @@ from pathlib import Path
 
 import typer
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import NewTopic
 
 from benchmarks.workloads import RECOMPUTE, USUAL, Event, feed, load_length
 from castplan.client.kafka.connections import Clients
@@ -200,6 +201,8 @@ async def _race(
 
 async def _measure(daemon: DaemonProcess, address: str, backlog: int, seconds: float) -> Figures:
     clients = Clients(KafkaClientSettings(kafka=address))
+    async with clients.admin() as admin:
+        await admin.create_topics([NewTopic("copy", 1, 1)])
     events = feed(1, USUAL, sys.maxsize)
     initial = load_length(list(feed(1, USUAL, 0)))
     gc.freeze()  # or our own collections would show as latency
