@@ -2,19 +2,17 @@
 
 import asyncio
 import logging
-import re
 import sys
 import time
 from collections import Counter
 from pathlib import Path
 
-from castplan.client.http import DaemonClient, UnavailableError
 from castplan.client.waiting import first_of
 from castplan.errors import FatalError
 from lab.delays import DelayingRelay
 from lab.options import Options
 from lab.planner import Planner
-from lab.programs import DAEMON_PORT, METRICS_PORT, RELAY_PORT, Programs
+from lab.programs import DAEMON_PORT, RELAY_PORT, Programs
 from lab.report import Report
 from lab.scenario import IPV6_POOL, Scenario
 from lab.tally import Failure, count_arrivals, planned_bytes
@@ -54,7 +52,7 @@ class _Experiment:
         self.planner = Planner(self.programs.token, options.pace, self.step_seconds)
         self.relay = DelayingRelay((PLANNER_ADDRESS, DAEMON_PORT), options.delay, options.seed)
         self.failures: list[Failure] = []
-        self.traffic_since = 0.0
+        self.traffic_since = self.slowest_step = 0.0
         self.planned: Counter[Link] = Counter()
         self.measured: Counter[Link] = Counter()
 
@@ -77,6 +75,7 @@ class _Experiment:
         await self._churn_until(self.options.changes)
         _say("failing links, one after the other, while the changes go on")
         await first_of(self._churn_until(sys.maxsize), self._fail_links())
+        self.slowest_step = max(self.programs.agent_metric("slowest_step_seconds"))
         _say("killing an agent and the daemon, and starting them again")
         await self._restart()
         _say("measuring the links")
@@ -160,22 +159,24 @@ class _Experiment:
     async def _wait_for_everyone(self) -> None:
         await self._wait_for_events(self.planner.events)
         await self.programs.wait_until(lambda: len(self.relay.following) == self._followers)
-        await self.programs.wait_until(lambda: all(map(self._is_level, self.wiring.routers)))
+        await self.programs.wait_until(self._agents_are_level)
         await asyncio.sleep(self.step_seconds)
 
-    def _is_level(self, router: str) -> bool:
-        """Whether its agent has installed the latest revision."""
-        agent = DaemonClient(f"{self.wiring.control_address(router)}:{METRICS_PORT}")
-        try:
-            found = re.search(rb"^castplan_agent_revision (\d+)", agent.get("/metrics"), re.M)
-        except UnavailableError:
-            return False
-        return bool(found and int(found[1]) >= self.planner.plan.revision)
+    def _agents_are_level(self) -> bool:
+        return min(self.programs.agent_metric("revision")) >= self.planner.plan.revision
 
     def _report(self) -> Report:
         sent = {flow: self.programs.output(f"sender-{flow}") for flow in self.scenario.rate_of}
         got = {user: self.programs.output(f"receiver-{user}") for user in self.scenario.node_of}
         planner, looped = self.planner, self.wiring.looped_packets()
         arrivals = count_arrivals(sent, got, planner.wanted(), self.traffic_since, self.failures)
-        changes, steps = planner.changes, planner.steps
-        return Report(self.options, changes, steps, arrivals, looped, self.planned, self.measured)
+        return Report(
+            self.options,
+            planner.changes,
+            planner.steps,
+            self.slowest_step,
+            arrivals,
+            looped,
+            self.planned,
+            self.measured,
+        )

@@ -2,12 +2,14 @@
 
 import asyncio
 import os
+import re
 import secrets
 import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from castplan.client.http import DaemonClient, UnavailableError
 from castplan.errors import FatalError
 from lab.wiring import HOST_INTERFACE, PLANNER_ADDRESS, Wiring, host_of, inside, interface_to
 
@@ -54,6 +56,19 @@ class Programs:
         example = sys.executable, str(_EXAMPLES / "sender.py"), _RELAY_URL, flow
         command = *_ONE_CPU, *inside(host_of(router)), *example, str(count), str(per_second)
         self._start(f"sender-{flow}", *command)
+
+    def agent_metric(self, name: str) -> list[float]:
+        """Its value at each agent, or 0 at one that does not answer."""
+        values = []
+        for router in self._wiring.routers:
+            agent = DaemonClient(f"{self._wiring.control_address(router)}:{METRICS_PORT}")
+            try:
+                text = agent.get("/metrics").decode()
+            except UnavailableError:
+                text = ""
+            found = re.search(rf"^castplan_agent_{name} (\S+)", text, re.MULTILINE)
+            values.append(float(found[1]) if found else 0.0)
+        return values
 
     def is_running(self, name: str) -> bool:
         return self._running[name].poll() is None

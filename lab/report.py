@@ -13,6 +13,7 @@ class Report:
     options: Options
     changes: int
     steps: int
+    slowest_step: float
     arrivals: Arrivals
     looped: int
     planned: Counter[Link]
@@ -28,6 +29,7 @@ class Report:
         repairs = ", ".join(f"{seconds:.2f} s" for seconds in arrivals.repair_seconds.values())
         figures = {
             "Planned changes": f"{self.changes}, in {self.steps} steps",
+            "Slowest step at an agent": f"{self.slowest_step:.3f} s",
             "Wanted packets": f"{arrivals.wanted:,}",
             "Lost": f"{arrivals.lost:,}",
             "Looped": f"{self.looped:,}",
@@ -39,10 +41,12 @@ class Report:
             f"{options.routers} routers, {options.flows} flows, steps {options.pace:g} s apart "
             f"and up to {options.delay:g} s late",
             "",
-            *(f"{name:24}{value}" for name, value in figures.items()),
+            *(f"{name:26}{value}" for name, value in figures.items()),
             "",
             f"{'Link':12}{'Planned bytes':>15}{'Measured bytes':>16}",
         ]
         for link in sorted(self.planned | self.measured):
             lines.append(f"{' > '.join(link):12}{self.planned[link]:15,}{self.measured[link]:16,}")
+        if not self.is_clean and options.delay + self.slowest_step > options.pace:
+            lines += ["", "Agents may have lagged by more than a step: try a longer --pace."]
         return "\n".join([*lines, "", "PASS" if self.is_clean else "FAIL"])

@@ -6,6 +6,7 @@ known, so packets keep flowing by the last routes.
 
 import asyncio
 import socket
+import time
 from contextlib import suppress
 
 import structlog
@@ -29,7 +30,10 @@ class Agent:
         self.ruleset: Ruleset | None = None
         """As installed."""
         self.revision = self.failures = 0
+        self.slowest_step = 0.0
+        """The most seconds from a step's arrival to its being installed."""
         self._router = router
+        self._step_arrived: float | None = None
         self._plan: PlanTable | None = None
         self._due = asyncio.Event()
         self._installed: Chains | None = nftables.chains()
@@ -47,10 +51,13 @@ class Agent:
             if update.kind == "snapshot":
                 routes = len(update.plan["route"])
                 log.info("plan received", revision=update.plan.revision, routes=routes)
+            elif self._step_arrived is None:
+                self._step_arrived = time.monotonic()
 
     async def _keep_installed(self) -> None:
         while await self._due.wait():
             self._due.clear()
+            arrived, self._step_arrived = self._step_arrived, None
             try:
                 if self._plan:
                     await self._install(self._plan)
@@ -58,6 +65,8 @@ class Agent:
                 self.failures += 1
                 self._installed = None
                 log.error("cannot change the routes; the old ones stay", cause=str(error))
+            if arrived is not None:
+                self.slowest_step = max(self.slowest_step, time.monotonic() - arrived)
 
     async def _install(self, plan: PlanTable) -> None:
         interfaces = _indexes_of(self._router.interfaces)

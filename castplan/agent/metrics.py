@@ -39,6 +39,7 @@ class _Collector(Collector):
             ("revision", "The last revision that is wholly installed.", agent.revision),
             ("connected", "1 while the agent follows the plan.", agent.follower.connected),
             ("problems", "Interfaces and prefixes that the routes need and lack.", problems),
+            ("slowest_step_seconds", "The longest that a step took here.", agent.slowest_step),
         ]:
             yield GaugeMetricFamily(f"castplan_agent_{name}", text, value)
         yield CounterMetricFamily(
