@@ -18,7 +18,7 @@ def read_event_file(text: str, reading: Reading) -> None:
             engine.apply(entry.event)
         except RejectedError as error:
             raise UnreadableError(f"line {entry.line}: {error}") from None
-    engine.close_revisions()
+    # No revision is closed, because that would plan, and use up the flows' `current_groups`.
     names = list(engine.networks)
     if len(names) > 1 and reading.choices.network in names:
         names = [reading.choices.network]

@@ -90,6 +90,7 @@ REMARKS |= {word + "s" for word in REMARKS}
 
 _ASIDE = re.compile(r"\(.*?\)|\[.*?\]")
 _SUFFIX = re.compile(r"[\W_]*(?:ids?|names?)$")
+_STATISTIC = re.compile("peak|average|avg|mean|typical")
 _PLANAR = {"lon": "x", "lat": "y"}
 
 
@@ -179,8 +180,9 @@ def _rates_by_unit(ranks: list[list[int]], names: Sequence[str]) -> list[list[in
     measured: dict[Quantity, list[int]] = {Quantity.BIT_RATE: [], Quantity.FREQUENCY: []}
     for i, name in enumerate(names):
         stem, text = split_heading(name)
-        is_limit = plain(stem) in ("maxrate", "capacity")
-        if len(text) > 1 and not is_limit and (unit := parse_unit(text, QUANTITIES["rate"])):
+        what = _STATISTIC.sub("", plain(stem))
+        is_rate = stem == text or what in ("", "bw", *NAMES["rate"].split())
+        if is_rate and len(text) > 1 and (unit := parse_unit(text, QUANTITIES["rate"])):
             measured[unit.quantity].append(i)
     in_bits, in_hertz = measured.values()
     if in_bits and ranks and set(ranks[0]) <= set(in_hertz):

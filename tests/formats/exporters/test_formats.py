@@ -112,15 +112,10 @@ def test_from_records_a_leaf_needs_its_local_interface_and_other_nodes_may():
     assert "give --local" in warnings("smcroute", plain, *HUB)
 
 
-def test_smcroute_follows_route_records():
-    entry = {"sources": ["left"], "from": "left", "to": ["far"], "local": True}
-    routed = [
-        {"key": "default/route/red/hub", "value": {"entries": [entry]}},
-        {"key": "default/step/plan", "value": {"revision": 1, "step": 1}},
-        *Driver(*STAR).records,
-    ]
+def test_records_with_routes_give_the_same_rules_as_events():
+    routed = Driver(event("network_configured", routes=True), *STAR).records
     assert "--local NAME" in refusal("smcroute", routed, *HUB)
-    assert mroutes(routed) == ["mroute from eth0 group 239.192.7.1 to eth2 lan"]
+    assert mroutes(routed) == mroutes(STAR)
 
 
 def test_ros_topics_get_their_dds_names_and_lose_them_on_import():

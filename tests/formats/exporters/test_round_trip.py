@@ -58,6 +58,22 @@ def test_flows_and_users_come_back_with_their_groups(tmp_path, seed):
     assert back.addresses == {row[1]: row[2] for row in rows}
 
 
+def test_a_plan_that_is_loaded_without_pins_is_the_same_plan_and_can_improve():
+    sheet = "user,flow,rate,address\n" + "".join(
+        f"{user},{user}{n},{n},233.252.0.{n}\n" for user in ("ann", "bob") for n in (1, 2)
+    )
+
+    def addresses(flags, seconds):
+        events = imported(sheet, *flags).events
+        _, *rows = csv.reader(export("flows", events, f"--time-limit={seconds}").splitlines())
+        return {row[0]: row[2] for row in rows}
+
+    today = {f"{user}{n}": f"233.252.0.{n}" for user in ("ann", "bob") for n in (1, 2)}
+    assert addresses(["--no-pins"], 0) == addresses([], 0.1) == today
+    planned = addresses(["--no-pins"], 0.1)
+    assert {planned["ann1"], planned["ann2"]}.isdisjoint({planned["bob1"], planned["bob2"]})
+
+
 def test_an_export_of_records_warns_that_it_has_no_rates():
     plan = records(["a", "b"], ["b"], users=["ann"])
     assert "the rate 1" in warnings("flows", plan)

@@ -50,6 +50,13 @@ def test_an_assignment_pins_unless_it_is_only_the_current_plan():
     assert current.addresses == {"red": "239.192.0.9"}
 
 
+def test_a_file_of_events_keeps_its_current_groups():
+    events = imported("user,flow,group\nann,a,red\n", "--no-pins").events
+    gone = [{"type": "node_joined", "node": "n", "network": "x"}]
+    gone.append({"type": "network_removed", "network": "x"})
+    assert imported(lines(events + gone)).events == events
+
+
 def test_pins_are_lifted_by_a_later_import(tmp_path):
     sheet = "flow,group\na,red\n"
     (tmp_path / "old").write_text(lines(imported(sheet).events))
@@ -102,6 +109,10 @@ def test_a_star_is_part_of_a_name_if_the_flow_is_listed_or_the_flag_says_so(tmp_
 def test_a_column_that_only_sorts_the_flows_is_no_rival():
     result = imported("Server,Topic,Feed\ns1,a,prices\ns1,b,prices\n")
     assert result.wants == {"s1": {"a", "b"}}
+
+
+def test_ignoring_a_column_spares_an_id_of_the_same_name():
+    assert imported("user,flow\nann,status\n", "--ignore=status").wants == {"ann": {"status"}}
 
 
 def test_remarks_beside_a_matrix_are_not_a_flow():

@@ -60,6 +60,10 @@ def test_a_row_of_units_belongs_to_the_header():
     assert rates(imported("flow,rate\n-,[kbps]\na,500\n", "--unit=Mbps")) == [0.5]
 
 
+def test_not_everything_in_megabits_is_a_flows_rate():
+    assert rates(imported("Server,Symbol,NIC (Mbps)\ns1,IBM,1000\n")) == [1]
+
+
 def test_bandwidth_says_more_than_a_frequency():
     assert rates(imported("Topic,Rate (Hz),Bandwidth (KB/s)\n/scan,10,400\n")) == [400]
 

@@ -59,7 +59,11 @@ def read_headed(grid: Grid, reading: Reading) -> bool:
 
 
 def _without_ignored(grid: Grid, reading: Reading) -> Grid:
-    for _, names in grid.rows[:_MOST_TITLE_ROWS] if reading.choices.ignored else ():
+    if not reading.choices.ignored:
+        return grid
+    # The header may be recognised only once the column is gone. Below it, the name is an id.
+    at = _find_header(grid.rows, reading)
+    for _, names in grid.rows[: _MOST_TITLE_ROWS if at is None else at + 1]:
         if gone := {i for i, name in enumerate(names) if reading.choices.ignores(name)}:
             reading.note(f"ignored: {', '.join(repr(names[i]) for i in sorted(gone))}")
             rows = [
@@ -119,7 +123,7 @@ def _body(names: Sequence[str], rows: Sequence[Row], reading: Reading) -> Iterat
         elif len(row.cells) > len(names):
             raise UnreadableError(
                 f"{row.place}: {len(row.cells)} cells under {len(names)} headings; "
-                "name every column, and quote cells that contain the separator"
+                "name every column, and quote cells that contain the separator (see --separator)"
             )
         else:
             if row is rows[-1] and len(row.cells) == 1 < len(names):

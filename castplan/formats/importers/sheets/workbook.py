@@ -40,8 +40,8 @@ def read_workbook(data: bytes, reading: Reading) -> None:
         except UnreadableError as error:
             cure = f". --sheet chooses among {names}" * (len(sheets) > 1)
             raise UnreadableError(f"sheet {sheet.name!r}: {error}{cure}") from None
-    if not read:
-        raise UnreadableError("no sheet has a table with known headings: name one with --sheet")
+    if not read or not any(reading.snapshot.counts().values()):
+        raise UnreadableError("no sheet has rows under known headings: name one with --sheet")
 
 
 def _read_sheet(sheet: Worksheet, is_chosen: bool, reading: Reading) -> bool:
