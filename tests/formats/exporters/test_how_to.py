@@ -6,6 +6,8 @@ import shlex
 from collections import defaultdict
 from pathlib import Path
 
+import pytest
+
 from tests.commands.in_process import output
 
 ROOT = Path(__file__).parents[3]
@@ -20,6 +22,7 @@ def run(pipeline):
     return text
 
 
+@pytest.mark.slow
 def test_the_how_to_saves_what_it_says(monkeypatch):
     monkeypatch.chdir(ROOT)
     page = Path("docs/how-to-subscriptions.md").read_text("utf-8")

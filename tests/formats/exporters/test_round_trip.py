@@ -58,6 +58,7 @@ def test_flows_and_users_come_back_with_their_groups(tmp_path, seed):
     assert back.addresses == {row[1]: row[2] for row in rows}
 
 
+@pytest.mark.slow
 def test_a_plan_that_is_loaded_without_pins_is_the_same_plan_and_can_improve():
     sheet = "user,flow,rate,address\n" + "".join(
         f"{user},{user}{n},{n},233.252.0.{n}\n" for user in ("ann", "bob") for n in (1, 2)

@@ -31,10 +31,10 @@ def refuse_unclear_kind(
     fields, stated = reading.choices.fields, STATED_KINDS.get(reading.choices.format)
     unused = [i for i in range(len(names)) if i not in roles.values()]
     lacks = {Kind.FLOWS: "user", Kind.USERS: "flow"}.get(kind)
-    is_bare = lacks and lacks not in fields and (len(roles) == 1 or kind is Kind.FLOWS)
-    # Columns that the user has turned down are not in question.
-    is_bare = is_bare and not (len(roles) == 1 and NONE in fields.values())
-    if stated not in (None, kind) or (is_bare and _may_hold_ids(names, roles, unused, rows)):
+    # A lone key is in doubt, unless the user has turned the other columns down.
+    in_doubt = NONE not in fields.values() if len(roles) == 1 else kind is Kind.FLOWS
+    in_doubt &= lacks is not None and lacks not in fields
+    if stated not in (None, kind) or (in_doubt and _may_hold_ids(names, roles, unused, rows)):
         found = ", ".join(f"{names[i]!r} is the {role}" for role, i in roles.items())
         others = ", ".join(repr(names[i]) for i in unused) or "there are none"
         cure = f"--field {lacks}=NAME, or --field {lacks}=none" if lacks else "--field ROLE=NAME"
