@@ -1,15 +1,18 @@
-"""Each network's recent costs, measurements and happenings, kept in memory and bounded.
+"""Each network's recent costs, measurements and lost relays, kept in memory and bounded.
 
-A sample is written when a revision is committed, so an idle network costs nothing.
+A sample is written when a revision is committed, so an idle network costs nothing. The engine
+stores the measurements too, so those from before a restart can be added.
 """
 
 from array import array
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from castplan.daemon.service.metrics import COST_AND_BOUND
+from castplan.daemon.service.metrics import costs_and_bounds
 from castplan.daemon.service.observer import Summary
+from castplan.live.layer import LAYERS
+from castplan.state.control import Drift
 
 
 class Span(NamedTuple):
@@ -19,11 +22,11 @@ class Span(NamedTuple):
 
 SPANS = {"recent": Span(600, 1), "day": Span(86_400, 120)}
 MEASUREMENTS_PER_SPAN = 300
-HAPPENINGS_KEPT = 30
+LOST_RELAYS_KEPT = 30
 RATE_SECONDS = 5
 
-_LEVELS = [field for fields in COST_AND_BOUND.values() for field in fields]
-_COUNTS = [*COST_AND_BOUND, "events"]
+_LEVELS = [f"{layer} {level}" for layer in LAYERS for level in ("cost", "bound")]
+_COUNTS = [*LAYERS, "events"]
 
 
 class Measured(NamedTuple):
@@ -43,7 +46,7 @@ class Timeline:
         self._span = span
         self._columns = {name: array("d") for name in ["time", *_LEVELS, *_COUNTS]}
         self._measured: dict[str, deque[Measured]] = {
-            layer: deque(maxlen=MEASUREMENTS_PER_SPAN) for layer in COST_AND_BOUND
+            layer: deque(maxlen=MEASUREMENTS_PER_SPAN) for layer in LAYERS
         }
 
     def add_sample(self, now: float, summary: Summary, counts: Mapping[str, int]) -> None:
@@ -55,8 +58,8 @@ class Timeline:
                 column.append(0)
                 del column[: -seconds // step]
         times[-1] = max(now, times[-1])
-        for name in _LEVELS:
-            columns[name][-1] = summary[name]
+        for layer, (cost, bound) in costs_and_bounds(summary).items():
+            columns[f"{layer} cost"][-1], columns[f"{layer} bound"][-1] = cost, bound
         for name, count in counts.items():
             columns[name][-1] += count
 
@@ -67,6 +70,12 @@ class Timeline:
         if kept and measured.time // slot <= kept[-1].time // slot:
             measured = max(kept.pop(), measured, key=lambda m: (m.outcome == "adopted", m.drift))
         kept.append(measured)
+
+    def add_earlier(self, layer: str, earlier: Sequence[Measured]) -> None:
+        later = list(self._measured[layer])
+        self._measured[layer].clear()
+        for measured in (*earlier, *later):
+            self.add_measurement(layer, measured)
 
     def events_since(self, start: float) -> float:
         samples = zip(self._columns["time"], self._columns["events"], strict=True)
@@ -87,22 +96,24 @@ class Timeline:
                 column.append(now if name == "time" else 0 if name in _COUNTS else column[-1])
         layers = {
             layer: {
-                "live": columns[cost],
-                "bound": columns[bound],
+                "live": columns[f"{layer} cost"],
+                "bound": columns[f"{layer} bound"],
                 "moves": columns[layer],
                 "measurements": [m._asdict() for m in self._measured[layer] if m.time >= start],
             }
-            for layer, (cost, bound) in COST_AND_BOUND.items()
+            for layer in LAYERS
         }
         return {"times": columns["time"], "layers": layers}
 
 
 class History:
-    def __init__(self) -> None:
+    def __init__(self, began: float = 0.0) -> None:
+        self._began = began
         self.timelines = {name: Timeline(span) for name, span in SPANS.items()}
         self.latest: dict[str, Measured] = {}
         """The last measurement of each layer, however old."""
-        self.happenings: deque[dict[str, Any]] = deque(maxlen=HAPPENINGS_KEPT)
+        self.lost_relays: deque[dict[str, Any]] = deque(maxlen=LOST_RELAYS_KEPT)
+        self.has_stored_drift = False
 
     def add_sample(self, now: float, summary: Summary, counts: Mapping[str, int]) -> None:
         for timeline in self.timelines.values():
@@ -112,6 +123,16 @@ class History:
         self.latest[layer] = measured
         for timeline in self.timelines.values():
             timeline.add_measurement(layer, measured)
+
+    def add_stored_drift(self, stored: Mapping[str, Sequence[Drift]]) -> None:
+        """Put what was measured before this daemon had the network ahead of the rest."""
+        self.has_stored_drift = True
+        for layer, rows in stored.items():
+            dated = [Measured._make(map(row.get, Measured._fields)) for row in rows if row["time"]]
+            if earlier := [each for each in dated if each.time < self._began]:
+                self.latest.setdefault(layer, earlier[-1])
+                for timeline in self.timelines.values():
+                    timeline.add_earlier(layer, earlier)
 
     def event_rate(self, now: float) -> float:
         """Events a second, over the last whole seconds and the one under way."""

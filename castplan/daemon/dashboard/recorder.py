@@ -29,7 +29,7 @@ class Recorder(Observer):
         return sum(self._lags.values()) if self._lags else None
 
     def on_open(self, network: str, summary: Summary) -> None:
-        self.histories[network] = History()
+        self.histories[network] = History(began=time.time())
         self.histories[network].add_sample(time.time(), summary, {})
 
     def on_commit(
@@ -47,7 +47,7 @@ class Recorder(Observer):
 
     def on_measurement(self, measurement: Measurement, seconds: float) -> None:
         history = self.histories.get(measurement.network)
-        if history is None or measurement.outcome not in ("adopted", "kept"):
+        if history is None or not measurement.is_measured:
             return
         measured = Measured(
             time.time(),
@@ -59,9 +59,6 @@ class Recorder(Observer):
             measurement.moves,
         )
         history.add_measurement(measurement.layer, measured)
-        if measurement.outcome == "adopted":
-            happening = {"kind": "adopted", "layer": measurement.layer, **measured._asdict()}
-            history.happenings.append(happening)
 
     def on_lag(self, topic: str, partition: int, lag: int | None) -> None:
         if lag is None:
@@ -80,9 +77,10 @@ class Recorder(Observer):
         history = self.histories[revision.network]
         history.add_sample(now, summary, {**revision.moves, "events": revision.event_count})
         if revision.moves.get("backbone") and (lost := lost_relays(revision, batch)):
-            history.happenings.append(
+            history.lost_relays.append(
                 {
-                    "kind": "relay_left",
+                    "action": "relay_left",
+                    "revision": summary["revision"],
                     "time": now,
                     "nodes": lost[:RELAYS_NAMED],
                     "total": len(lost),

@@ -6,13 +6,13 @@ serve only this page: they may change in any release.
 
 import hashlib
 import time
+from dataclasses import asdict
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from castplan.daemon.dashboard import views
-from castplan.daemon.dashboard.baselines import compare_costs
 from castplan.daemon.dashboard.history import SPANS
 from castplan.daemon.dashboard.recorder import Recorder
 from castplan.daemon.dashboard.scans import Scans
@@ -27,6 +27,7 @@ SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
+LOG_ENTRIES_SHOWN = 100
 _CONTENT_TYPES = {
     ".css": "text/css",
     ".html": "text/html",
@@ -41,7 +42,13 @@ def install(app: web.Application, service: Service) -> None:
     for file in STATIC.rglob("*"):
         if file.is_file():
             app.router.add_get(f"/static/{file.relative_to(STATIC).as_posix()}", _serve_file(file))
-    for view in (dashboard.overview, dashboard.channels, dashboard.overlay, dashboard.topology):
+    for view in (
+        dashboard.overview,
+        dashboard.control,
+        dashboard.channels,
+        dashboard.overlay,
+        dashboard.topology,
+    ):
         app.router.add_get(f"/dashboard/{view.__name__}", view)
 
 
@@ -63,6 +70,10 @@ def _serve_file(file: Path) -> Handler:
         return web.Response(body=body, headers=headers)
 
     return serve
+
+
+def _network_in(request: web.Request) -> str:
+    return request.query.get("network", "default")
 
 
 class Dashboard(Observer):
@@ -96,17 +107,35 @@ class Dashboard(Observer):
         )
 
     async def channels(self, request: web.Request) -> web.Response:
-        scans = self._scans_of(request)
+        name, baselines = _network_in(request), self._service.baselines
+        groups = await self._scans_of(name).get(views.groups)
+        shard = self._service.shard_of(name)
+        revision, compared = baselines.hashing(shard, name) or (None, None)
+        pins = baselines.pins(shard, name) if groups["has_pins"] else None
+        advice = [compared and compared.link_warning, pins and pins.sentence]
         return json_reply(
-            {"costs": await scans.get(compare_costs), **await scans.get(views.groups)}
+            {
+                **groups,
+                "baselines": compared and {"revision": revision, **asdict(compared)},
+                "advice": list(filter(None, advice)),
+            }
         )
+
+    async def control(self, request: web.Request) -> web.Response:
+        name = _network_in(request)
+        scans, history = self._scans_of(name), self._recorder.histories[name]
+        if not history.has_stored_drift:
+            history.add_stored_drift(await scans.get(views.stored_drift))
+        state = await scans.get(views.control)
+        log = sorted([*state["log"], *history.lost_relays], key=lambda entry: entry["revision"])
+        return json_reply(state | {"log": log[-LOG_ENTRIES_SHOWN:]})
 
     async def overlay(self, request: web.Request) -> web.Response:
         group = request.query.get("group")
-        return json_reply(await self._scans_of(request).get(views.overlay, group))
+        return json_reply(await self._scans_of(_network_in(request)).get(views.overlay, group))
 
     async def topology(self, request: web.Request) -> web.Response:
-        return json_reply(await self._scans_of(request).get(views.topology))
+        return json_reply(await self._scans_of(_network_in(request)).get(views.topology))
 
     def _network_overview(self, name: str, span: str) -> View:
         history, now = self._recorder.histories[name], time.time()
@@ -116,11 +145,9 @@ class Dashboard(Observer):
             "event_rate": history.event_rate(now),
             "history": history.timelines[span].view(now),
             "latest": {layer: measured._asdict() for layer, measured in history.latest.items()},
-            "activity": [*history.happenings],
         }
 
-    def _scans_of(self, request: web.Request) -> Scans:
-        name = request.query.get("network", "default")
+    def _scans_of(self, name: str) -> Scans:
         self._service.shard_of(name)
         if name not in self._scans:
             self._scans[name] = Scans(self._service, name)

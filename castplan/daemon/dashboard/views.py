@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from castplan.daemon.http.control import control_of
 from castplan.live.network import Network
+from castplan.state.control import Drift
 from castplan.state.exact import to_float
 from castplan.state.interests import Group
 from castplan.state.tree import Tree
@@ -80,7 +82,16 @@ def groups(network: Network) -> View:
         }
         for group in sorted(shown, key=lambda group: (len(group.name), group.name))
     ]
-    return {"total": len(every), "groups": rows}
+    has_pins = any(group.pinned_flows for group in every)
+    return {"total": len(every), "groups": rows, "has_pins": has_pins}
+
+
+def control(network: Network) -> View:
+    return control_of(network) | {"damped_links": len(network.topology.damped)}
+
+
+def stored_drift(network: Network) -> dict[str, list[Drift]]:
+    return {layer: list(table.values()) for layer, table in network.control.drift.items()}
 
 
 def _is_too_large(network: Network) -> bool:

@@ -26,13 +26,10 @@ _BATCH_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.
 _SEARCH_BUCKETS = (0.01, 0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _UNREADABLE = "unreadable"
 
-COST_AND_BOUND = {
-    "backbone": ("backbone_size", "backbone_bound"),
-    "channels": ("channel_cost", "channel_bound"),
-    "trees": ("tree_cost", "tree_bound"),
-}
 _OBJECTS = ("groups", "users", "flows", "nodes", "links")
 _SUMMARY_FIELDS = {
+    "channel_cost": "channel_cost",
+    "tree_cost": "tree_cost",
     "revision": "revision",
     "channel_floor": "channel_floor",
     "unwanted_traffic": "unwanted_traffic",
@@ -50,7 +47,7 @@ _SUMMARY_FIELDS = {
 
 # Name: labels after `network`, and help.
 _NETWORK_METRICS: dict[str, tuple[tuple[str, ...], str]] = {
-    "live_cost": (("layer",), "Cost of the published plan."),
+    "live_cost": (("layer",), "Cost of the published plan, with any weighted link traffic."),
     "lower_bound": (("layer",), "No plan for this revision costs less."),
     "recomputed_cost": (("layer",), "Cost of the latest recomputation."),
     "drift_ratio": (("layer",), "Live cost / recomputed cost - 1, before adoption."),
@@ -58,6 +55,8 @@ _NETWORK_METRICS: dict[str, tuple[tuple[str, ...], str]] = {
     "moves_total": (("layer",), "Changes that the plan asked of the network."),
     "recomputations_total": (("layer", "outcome"), "Recomputations of one layer."),
     "revision": ((), "The last committed revision."),
+    "channel_cost": ((), "Cost of the channels alone, whatever link_weight is."),
+    "tree_cost": ((), "Cost of the trees alone, whatever link_weight is."),
     "channel_floor": ((), "Channel cost if nobody received an unwanted flow."),
     "unwanted_traffic": ((), "Rate delivered to users who do not want it."),
     "unreachable_nodes": ((), "Subscriber nodes that a source cannot reach, over all groups."),
@@ -77,6 +76,18 @@ _NETWORK_METRICS: dict[str, tuple[tuple[str, ...], str]] = {
 }
 
 
+def costs_and_bounds(summary: Summary) -> dict[str, tuple[float, float]]:
+    """What each layer minimises, which is also what its recomputations measure."""
+    return {
+        "backbone": (summary["backbone_size"], summary["backbone_bound"]),
+        "channels": (
+            summary.get("channel_objective", summary["channel_cost"]),
+            summary.get("channel_objective_bound", summary["channel_bound"]),
+        ),
+        "trees": (summary.get("tree_objective", summary["tree_cost"]), summary["tree_bound"]),
+    }
+
+
 @dataclass
 class _Figures:
     summary: Summary
@@ -87,8 +98,9 @@ class _Figures:
 
     def samples(self) -> Iterator[tuple[str, tuple[str, ...], float | None]]:
         # A summary that an earlier release stored lacks the newer fields.
+        summary = {"frozen": False, "rolling_out": False, **self.summary}
         for name, key in _SUMMARY_FIELDS.items():
-            yield name, (), self.summary.get(key)
+            yield name, (), summary.get(key)
         yield "flow_moves_total", (), self.flow_moves
         for proposal in self.summary.get("proposals", ()):
             waited = time.time() - (proposal["since"] or time.time())
@@ -97,9 +109,9 @@ class _Figures:
             yield "objects", (kind,), self.summary[kind]
         for limit, count in self.summary["broken_limits"].items():
             yield "broken_limits", (limit,), count
-        for layer, (cost, bound) in COST_AND_BOUND.items():
-            yield "live_cost", (layer,), self.summary[cost]
-            yield "lower_bound", (layer,), self.summary[bound]
+        for layer, (cost, bound) in costs_and_bounds(self.summary).items():
+            yield "live_cost", (layer,), cost
+            yield "lower_bound", (layer,), bound
             yield "moves_total", (layer,), self.moves[layer]
         for layer, (measurement, when) in self.measured.items():
             yield "recomputed_cost", (layer,), measurement.recomputed_cost

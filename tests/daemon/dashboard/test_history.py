@@ -71,6 +71,17 @@ def test_thinning_keeps_adoptions_and_otherwise_the_largest_drift():
     assert [m["time"] for m in channels(timeline, now=20)[1]["measurements"]] == [2, 11]
 
 
+def test_stored_drift_goes_before_what_this_daemon_measured_and_is_not_shown_twice():
+    history = History(began=100)
+    history.add_sample(100, summary(1), {})
+    history.add_measurement("channels", measured(120))
+    stored = [measured(time)._asdict() for time in (None, 20, 60, 110)]
+    history.add_stored_drift({"channels": stored, "trees": stored[:2]})
+    shown = channels(history.timelines["recent"], now=130)[1]["measurements"]
+    assert [each["time"] for each in shown] == [20, 60, 120]
+    assert {layer: m.time for layer, m in history.latest.items()} == {"channels": 120, "trees": 20}
+
+
 def test_the_event_rate_follows_the_last_seconds():
     history = History()
     for tenth in range(200):

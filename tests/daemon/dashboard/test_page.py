@@ -1,13 +1,12 @@
-"""The page in a real Chromium. A script error, policy violation or foreign request fails a test."""
+"""The page in a real Chromium."""
 
+import asyncio
 import re
-import shutil
 from itertools import pairwise
 from urllib.parse import urlsplit
 
 import pytest
-import pytest_asyncio
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from castplan.daemon.dashboard import views
 from tests.daemon.dashboard.serving import large_network, serving, small_network
@@ -19,45 +18,8 @@ pytestmark = [
     pytest.mark.asyncio(loop_scope="module"),
 ]
 
-DEADLINE_MS = 120_000
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 # The map is a canvas, so its contents are read from the Cytoscape instance behind it.
 GRAPH = "document.getElementById('map')._cyreg.cy"
-
-expect.set_options(timeout=DEADLINE_MS)
-
-
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
-async def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("Chromium is not on PATH")
-    async with async_playwright() as playwright:
-        yield await playwright.chromium.launch(executable_path=chromium, args=QUIET)
-
-
-@pytest_asyncio.fixture(loop_scope="module")
-async def page(browser):
-    page = await browser.new_page(viewport={"width": 1440, "height": 1000})
-    page.set_default_timeout(DEADLINE_MS)
-    faults, hosts = [], set()
-
-    def on_console(message):
-        if "Content Security Policy" in message.text:
-            faults.append(message.text)
-
-    page.on("console", on_console)
-    page.on("pageerror", lambda error: faults.append(error.stack))
-    page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
-    yield page
-    await page.close()
-    assert (faults, hosts) == ([], {"127.0.0.1"})
-
-
-@pytest_asyncio.fixture(loop_scope="module")
-async def daemon(tmp_path):
-    async with serving(tmp_path, recompute_time_limit=0.1) as daemon:
-        yield daemon
 
 
 async def show(page, daemon, *events):
@@ -92,7 +54,9 @@ async def drawing(page):
 async def test_health_savings_groups_and_map_follow_the_plan(page, daemon):
     await show(page, daemon, *small_network())
     await expect(page.locator("#verdict")).to_have_text("The plan is healthy")
-    await expect(page.locator("#saved strong").first).to_have_text("44%")
+    await expect(page.locator(".comparison").first).to_contain_text(
+        re.compile("One group52.*castplan29")
+    )
     text = page.locator("[data-group=text]")
     await expect(text.locator(".number")).to_have_text(["3", "2", "17%"])
     await text.click()
@@ -135,7 +99,7 @@ async def test_an_adoption_is_charted_and_survives_a_reload(page, daemon):
     await page.select_option("#span", "day")
     await expect(trees.locator("strong")).to_have_text("9")
     await expect(trees).to_contain_text("recomputed 9, drift 11.1%, adopted with")
-    await expect(page.locator("#activity-list")).to_contain_text("Cost 10 → 9")
+    await expect(page.locator("#log-list")).to_contain_text("Cost 10 → 9")
     await trees.locator(".u-over").first.hover()
     await expect(trees).to_contain_text("live 9")
 
@@ -194,7 +158,7 @@ async def test_ids_are_shown_as_text_whatever_they_hold(page, daemon):
         await expect(page.locator("#answer h3 .id").first).to_have_js_property("textContent", name)
     await expect(page.locator("#group-rows button")).to_have_text("<i>bold")
     await expect(page.locator("#rejected-list code")).to_contain_text(ids[0])
-    await expect(page.locator("#activity-list")).to_contain_text(ids[2])
+    await expect(page.locator("#log-list")).to_contain_text(ids[2])
     assert await page.locator("main img, main i").count() == 0
 
 
@@ -279,6 +243,33 @@ async def test_of_too_large_a_topology_the_chosen_tree_is_drawn(page, daemon, mo
     await expect(page.locator("#map-caption")).to_contain_text("Too large to draw whole")
 
 
+async def test_a_late_answer_for_the_last_network_leaves_no_caption(page, daemon):
+    await show(page, daemon, *small_network(), event("user_added", user="u", network="empty"))
+    await expect(page.locator("#map-caption")).to_contain_text("relay")
+    held = asyncio.Queue()
+    await page.route("**/dashboard/overlay?*", held.put)
+    late = await held.get()
+    await page.select_option("#network", "empty")
+    await expect(page).to_have_title("empty · castplan")
+    await late.continue_()
+    following = await held.get()
+    assert await page.locator("#map-caption").text_content() == ""
+    await following.continue_()
+    await expect(page.locator("#map-blank")).to_contain_text("has no nodes")
+
+
+async def test_the_look_up_is_small_while_empty_and_long_ids_keep_its_columns_in_view(page, daemon):
+    long_flow = event("flow_added", flow="x" * 256, rate=1, source="a", users=["ann"])
+    await show(page, daemon, *small_network(), long_flow)
+    assert (await page.locator("#lookup").bounding_box())["height"] < 150
+    await page.fill("#lookup-id", "ann")
+    await page.press("#lookup-id", "Enter")
+    await expect(page.locator("#answer")).to_contain_text("x" * 256)
+    for width in 1440, 700:
+        await page.set_viewport_size({"width": width, "height": 1000})
+        assert await page.eval_on_selector("#answer", "e => e.scrollWidth <= e.clientWidth")
+
+
 async def test_the_map_follows_a_network_that_loads_in_parts_and_then_moves(page, daemon):
     names = [f"{number:02}" for number in range(60)]
     await show(page, daemon, *(event("node_joined", node=name) for name in names))
@@ -304,4 +295,4 @@ async def test_a_relay_that_leaves_is_marked_where_it_was(page, daemon):
     await map_shows(page, "node.relay[name = 'b']", ["b"])
     await daemon.send(event("node_left", node="b"))
     await map_shows(page, "node.lost", ["b left"])
-    await expect(page.locator("#activity-list")).to_contain_text("Relay left: b")
+    await expect(page.locator("#log-list")).to_contain_text("Relay left: b")

@@ -1,15 +1,22 @@
 """The dashboard's routes on a running daemon."""
 
 import asyncio
+import json
+import shutil
 import threading
+from pathlib import Path
+
+import pytest
 
 from castplan.client.waiting import in_thread
 from castplan.daemon.dashboard import recorder, scans, views
 from castplan.daemon.dashboard.refresh_vendor import PACKAGES, VENDOR
 from tests.daemon.dashboard.serving import serving, small_network
+from tests.daemon.operating import check_shown
+from tests.daemon.processes import DaemonProcess
 from tests.driving import event
 
-VIEWS = ("overview", "channels", "overlay", "topology")
+VIEWS = ("overview", "control", "channels", "overlay", "topology")
 
 
 async def test_data_needs_the_token_and_the_page_does_not(tmp_path):
@@ -89,7 +96,18 @@ async def test_a_restored_network_is_shown_before_its_next_event(tmp_path):
         await daemon.send()
         network = (await daemon.view("overview"))["network"]
         assert set(network["history"]["layers"]["channels"]["live"]) == {29}
-        assert (await daemon.view("channels"))["costs"]["one_group"] == 52
+        assert (await daemon.view("channels"))["total"] == 2
+
+
+@pytest.mark.slow
+def test_a_store_of_the_first_release_is_shown_and_nobody_moves(tmp_path):
+    folder = Path(__file__).parents[1] / "embedded/format_1"
+    records = map(json.loads, (folder / "records.jsonl").read_text().splitlines())
+    daemon = DaemonProcess(tmp_path)
+    daemon.data_dir.mkdir()
+    shutil.copy(folder / "castplan.sqlite3", daemon.data_dir)
+    with daemon:
+        check_shown(daemon.wait_ready(), {record["key"]: record["value"] for record in records})
 
 
 async def test_rejections_are_bounded_in_number_and_length(tmp_path):
@@ -108,8 +126,8 @@ async def test_only_a_relay_that_leaves_is_reported_as_lost(tmp_path):
         await daemon.send(*small_network(), event("node_joined", node="leaf", links=[{"to": "b"}]))
         await daemon.send(event("node_left", node="leaf"))
         await daemon.send(event("node_left", node="b"))
-        (lost,) = (await daemon.view("overview"))["network"]["activity"]
-    assert (lost["kind"], lost["nodes"], lost["unreachable"]) == ("relay_left", ["b"], 3)
+        (lost,) = (await daemon.view("control"))["log"]
+    assert (lost["action"], lost["nodes"], lost["unreachable"]) == ("relay_left", ["b"], 3)
 
 
 async def test_lag_is_the_sum_over_the_partitions_that_the_daemon_owns(tmp_path):

@@ -1,12 +1,10 @@
 """The views, against figures worked out from the published records and the events alone."""
 
 import random
-import zlib
 
 import pytest
 
 from castplan.daemon.dashboard import views
-from castplan.daemon.dashboard.baselines import compare_costs
 from tests.daemon.dashboard.serving import large_network, small_network
 from tests.driving import Driver, event
 
@@ -16,7 +14,7 @@ def network_of(driver):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_baselines_and_unwanted_shares_match_a_plain_computation(seed):
+def test_unwanted_shares_match_a_plain_computation(seed):
     rng = random.Random(seed)
     rates = {f"flow{n}": rng.choice([0, 1, 2.5, 40]) for n in range(30)}
     wants = {f"user{n}": rng.sample([*rates, "dormant"], rng.randrange(4)) for n in range(25)}
@@ -27,18 +25,6 @@ def test_baselines_and_unwanted_shares_match_a_plain_computation(seed):
         overlap=False,
         **settings,
     )
-    wanted = {flow for flows in wants.values() for flow in flows} & rates.keys()
-
-    def cost(flows):
-        subscribers = sum(bool(flows & set(own)) for own in wants.values())
-        return sum(map(rates.get, flows)) * (3 + 0.5 * subscribers) + 7 if flows else 0
-
-    costs = compare_costs(network_of(driver))
-    buckets = [{f for f in wanted if zlib.crc32(f.encode()) % 4 == n} for n in range(4)]
-    assert costs["one_group"] == pytest.approx(cost(wanted))
-    assert costs["hashed"] == pytest.approx(sum(map(cost, buckets)))
-    assert costs["planned"] == driver.summary["channel_cost"]
-
     groups, users = driver.table("group"), driver.table("user")
     rows = views.groups(network_of(driver))["groups"]
     assert {row["group"]: row["address"] for row in rows} == {

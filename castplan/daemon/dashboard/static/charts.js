@@ -1,7 +1,7 @@
 // One card for each layer: its cost over time, and below it the drift at each recomputation.
 
 import { byId, colour, element, setText } from "./dom.js";
-import { amount, clock, count, finePercent, percent } from "./format.js";
+import { amount, clock, count, finePercent, moment, percent } from "./format.js";
 
 const LAYERS = {
   channels: ["Channels", "No flow is wanted yet."],
@@ -61,7 +61,7 @@ function strongBounds(times, bounds, measurements) {
 }
 
 function describe({ outcome, drift, recomputed, moves }) {
-  const result = outcome === "adopted" ? `adopted with ${count(moves, "move")}` : "live plan kept";
+  const result = outcome === "kept" ? "live plan kept" : `${outcome} with ${count(moves, "move")}`;
   return `recomputed ${amount(recomputed)}, drift ${finePercent(drift)}, ${result}`;
 }
 
@@ -164,7 +164,7 @@ class LayerCard {
   // Under the pointer, the values at that moment; otherwise the latest recomputation.
   showCaption({ cursor: { idx }, data }) {
     const { latest } = this;
-    let text = latest ? `${clock(latest.time)} ${describe(latest)}` : "Not recomputed yet";
+    let text = latest ? `${moment(latest.time)} ${describe(latest)}` : "Not recomputed yet";
     if (idx != null && idx < data[0].length) {
       const [time, moves, bound, live] = data.map((column) => column[idx]);
       const measured = this.measurements.find((measurement) => measurement.time === time);
@@ -196,11 +196,14 @@ class LayerCard {
     const drifts = (adopted) =>
       column((m) => ((m.outcome === "adopted") === adopted ? m.drift : null));
     const [costs, drift] = this.plots;
-    const [all, allMoves, strong, allLive, recomputed, proved] = uPlot.join([
+    // Of the time before a restart, only the recomputations are known.
+    const earlier = column((m) => (m.time < times[0] ? m.live : undefined));
+    const [all, allMoves, strong, sampled, recomputed, proved, stored] = uPlot.join([
       [times, moves, strongBounds(times, bound, measurements), live],
-      [measured, column((m) => m.recomputed), column((m) => m.bound)],
+      [measured, column((m) => m.recomputed), column((m) => m.bound || undefined), earlier],
     ]);
     const bounds = strong.map((value, index) => value ?? proved[index]);
+    const allLive = sampled.map((value, index) => value ?? stored[index]);
     costs.setData([all, allMoves, bounds, allLive, recomputed]);
     drift.setData([measured, drifts(false), drifts(true)]);
     this.showCaption(costs);
@@ -210,9 +213,11 @@ class LayerCard {
 const cards = Object.keys(LAYERS).map((layer) => [layer, new LayerCard(layer)]);
 
 export function showCosts({ times, layers }, latest) {
-  const end = Math.max(times.at(-1), times[0] + SHORTEST_SPAN_SECONDS);
-  const margin = 0.015 * (end - times[0]);
-  const span = [times[0] - margin, end + margin];
+  const firsts = Object.values(layers).map(({ measurements }) => measurements[0]?.time ?? Infinity);
+  const start = Math.min(times[0], ...firsts);
+  const end = Math.max(times.at(-1), start + SHORTEST_SPAN_SECONDS);
+  const margin = 0.015 * (end - start);
+  const span = [start - margin, end + margin];
   for (const [layer, card] of cards) card.show(times, layers[layer], latest[layer], span);
 }
 

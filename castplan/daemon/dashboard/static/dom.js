@@ -26,3 +26,7 @@ export function fill(target, data, build) {
   shown.set(target, key);
   target.replaceChildren(...build(data));
 }
+
+export function button(text, onclick, className = "") {
+  return Object.assign(element("button", className, text), { type: "button", onclick });
+}

@@ -1,10 +1,10 @@
 // The two lists of recent happenings, newest first.
 
 import { byId, element, fill, setText } from "./dom.js";
-import { amount, clock, count, finePercent, whole } from "./format.js";
+import { amount, count, moment, whole } from "./format.js";
 
 const entry = (time, ...contents) =>
-  element("li", "", element("time", "", clock(time)), ...contents);
+  element("li", "", element("time", "", moment(time)), ...contents);
 
 function showList(id, items, whenEmpty, build) {
   fill(byId(id), items, () =>
@@ -12,42 +12,51 @@ function showList(id, items, whenEmpty, build) {
   );
 }
 
-const HAPPENINGS = {
-  adopted: ({ layer, live, recomputed, drift, moves }) => [
-    element(
-      "span",
-      "",
-      element("strong", "good", `Adopted new ${layer}`),
-      `, removing ${finePercent(drift)} drift`,
-    ),
-    element(
-      "span",
-      "note",
-      `Cost ${amount(live)} → ${amount(recomputed)}, ${count(moves, "move")}`,
-    ),
+const plan = (name) => element("span", "id", name);
+
+// For each action of the log: its tone, and the words that follow the action.
+const ACTIONS = {
+  proposed: ({ proposal, layer }) => ["", "Proposed", ` new ${layer} as proposal ${proposal}`],
+  approved: ({ proposal }) => ["good", "Approved", ` proposal ${proposal}`],
+  rejected: ({ proposal }) => ["warn", "Rejected", ` proposal ${proposal}`],
+  dropped: ({ proposal, layer }) => [
+    "warn",
+    "Dropped",
+    proposal ? ` proposal ${proposal}` : ` the rollout of ${layer}`,
   ],
-  relay_left: ({ nodes, total, tree_moves, unreachable }) => [
-    element(
-      "span",
-      "",
-      element("strong", "bad", total === 1 ? "Relay left: " : `${whole(total)} relays left: `),
-      element("span", "id", nodes.join(", ") + (total > nodes.length ? ", …" : "")),
-    ),
-    element(
-      "span",
-      "note",
-      `Trees repaired with ${count(tree_moves, "move")}, ${whole(unreachable)} unreachable`,
-    ),
+  adopted: ({ layer }) => ["good", "Adopted", ` new ${layer}`],
+  rolled_out: ({ layer }) => ["good", "Rolled out", ` new ${layer}`],
+  saved: (entry) => ["", "Saved", " the plan as ", plan(entry.plan)],
+  deleted: (entry) => ["", "Deleted", " the saved plan ", plan(entry.plan)],
+  returning: (entry) => ["", "Returning", " to ", plan(entry.plan)],
+  returned: (entry) => ["good", "Returned", " to ", plan(entry.plan)],
+  relay_left: ({ nodes, total }) => [
+    "bad",
+    total === 1 ? "Relay left: " : `${whole(total)} relays left: `,
+    element("span", "id", nodes.join(", ") + (total > nodes.length ? ", …" : "")),
   ],
 };
 
-export function showActivity(activity) {
-  showList(
-    "activity-list",
-    activity,
-    "Adopted recomputations and lost relays appear here.",
-    (happening) => entry(happening.time, ...HAPPENINGS[happening.kind](happening)),
-  );
+function detail({ action, live_cost, new_cost, moves, tree_moves, unreachable }) {
+  if (action === "relay_left")
+    return `Trees repaired with ${count(tree_moves, "move")}, ${whole(unreachable)} unreachable`;
+  return moves == null
+    ? ""
+    : `Cost ${amount(live_cost)} → ${amount(new_cost)}, ${count(moves, "move")}`;
+}
+
+export function showLog(entries) {
+  const whenEmpty = "Adoptions, approvals, returns and lost relays appear here.";
+  showList("log-list", entries, whenEmpty, (each) => {
+    const [tone, action, ...rest] = ACTIONS[each.action](each);
+    return entry(
+      each.time,
+      element("span", "", element("strong", tone, action), ...rest),
+      ...[detail(each), each.reason]
+        .filter(Boolean)
+        .map((text) => element("span", "note id", text)),
+    );
+  });
 }
 
 export function showRejections({ total, recent }) {

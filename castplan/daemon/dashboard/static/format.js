@@ -25,3 +25,12 @@ export function amount(value) {
 export const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 
 export const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
+
+// The time of day, with the date unless that is today.
+export function moment(seconds) {
+  if (seconds == null) return "–";
+  const date = new Date(seconds * 1000);
+  if (date.toDateString() === new Date().toDateString()) return clock(seconds);
+  const day = date.toLocaleDateString("en-GB", { day: "numeric", month: "short" });
+  return `${day} ${clock(seconds).slice(0, 5)}`;
+}

@@ -1,14 +1,17 @@
 // Polls the daemon and hands each answer to its panel. The address bar holds what is chosen.
 
+import { onActed } from "./actions.js";
 import { get, hasToken, useToken } from "./api.js";
 import { repaintCharts, showCosts } from "./charts.js";
+import { clearControl, showControl } from "./control.js";
 import { byId, fill, setText } from "./dom.js";
-import { showActivity, showRejections } from "./feeds.js";
+import { showLog, showRejections } from "./feeds.js";
 import { clock } from "./format.js";
 import { onGroupChosen, showGroups } from "./groups.js";
-import { clearSavings, showHealth, showSavings } from "./health.js";
+import { showHealth } from "./health.js";
 import { clearLookup, lookUp, onQuestion } from "./lookup.js";
-import { clearMap, focusNode, onNodeChosen, refreshMap } from "./map.js";
+import { focusNode, leaveNetwork, onNodeChosen, refreshMap } from "./map.js";
+import { showSavings } from "./savings.js";
 import { repaintMap } from "./viewport.js";
 
 const POLL_MS = 1000;
@@ -105,11 +108,12 @@ async function refreshOverview() {
   if (switched || document.activeElement !== byId("network")) byId("network").value = onScreen;
   showHealth(network, lag);
   showCosts(network.history, network.latest);
-  showActivity(network.activity);
   if (switched) {
     showGroups({ total: 0, groups: [] });
-    clearSavings();
-    clearMap();
+    showSavings({});
+    showLog([]);
+    clearControl();
+    leaveNetwork();
     clearLookup();
     focusNode(null);
     refreshAll();
@@ -123,8 +127,15 @@ async function refreshChannels(network) {
   const gone =
     !names.includes(chosen.group) && (chosen.group == null || names.length === channels.total);
   if (gone && (names.length || chosen.group != null)) choose({ group: names[0] });
-  showSavings(channels.costs);
+  showSavings(channels);
   showGroups(channels, chosen.group);
+}
+
+async function refreshControl(network) {
+  const control = await get("dashboard/control", { network });
+  if (network !== onScreen) return;
+  showControl(control);
+  showLog(control.log);
 }
 
 // Runs `work` every second, or less often if it is slow, and returns a way to run it now.
@@ -170,6 +181,7 @@ readAddress();
 applyTheme();
 const loops = [
   repeat(() => refreshOverview().catch(reportError)),
+  repeat(forShownNetwork(refreshControl)),
   repeat(forShownNetwork(refreshChannels)),
   repeat(forShownNetwork((network) => refreshMap(network, chosen.group))),
 ];
@@ -178,6 +190,7 @@ function refreshAll() {
   for (const hurry of loops) hurry();
 }
 
+onActed(refreshAll);
 onQuestion(ask);
 onGroupChosen((group) => ask("group", group));
 onNodeChosen((node) => ask("node", node));

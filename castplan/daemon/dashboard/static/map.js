@@ -13,6 +13,7 @@ let drawn = {};
 let projection = null;
 let marks = new Map();
 let focused = null;
+let visit = 0;
 
 const nodeKey = (id) => JSON.stringify(id);
 const linkKey = (a, b) => JSON.stringify(a < b ? [a, b] : [b, a]);
@@ -94,10 +95,17 @@ function showLost(relay) {
   setTimeout(() => mark.remove(), LOST_FOR_MS);
 }
 
-export function clearMap() {
+function clearMap() {
   graph.elements().remove();
   projection = null;
   drawn = {};
+}
+
+// What is shown next may have no nodes, and an answer for the last network may still be under way.
+export function leaveNetwork() {
+  visit += 1;
+  clearMap();
+  setText(byId("map-caption"), "");
 }
 
 function mark({ relays, late, unreachable, overloaded, tree }) {
@@ -149,7 +157,9 @@ function caption({ relays_total, too_large, tree }) {
 }
 
 export async function refreshMap(network, group) {
+  const began = visit;
   const overlay = await get("dashboard/overlay", { network, group });
+  if (began !== visit) return;
   let version = overlay.too_large
     ? JSON.stringify(overlay.tree?.links ?? [])
     : overlay.topology_version;
@@ -163,6 +173,7 @@ export async function refreshMap(network, group) {
     byId("map-blank").hidden = true;
     graph.resize();
     await draw(topology);
+    if (began !== visit) return clearMap();
   }
   drawn = { network, group, version };
   mark(overlay);
