@@ -44,7 +44,7 @@ class WiredFeed(Scenario):
 
     def start(self) -> list[Event]:
         return [
-            self.event("network_configured", max_groups=MAX_GROUPS),
+            self.event("network_configured", max_groups=MAX_GROUPS, link_weight="auto"),
             *(self.event("node_joined", node=n, x=x, y=y) for n, (x, y) in self.routers.items()),
             *(self.event("link_added", a=a, b=b, **link) for a, b, link in self.graph.edges.data()),
             *(self._publish(symbol) for symbol in self.usual_rates),

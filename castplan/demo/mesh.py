@@ -34,7 +34,7 @@ class RadioMesh(Scenario):
     def start(self) -> list[Event]:
         settings = {"max_groups": MAX_GROUPS, "radio_range": RADIO_RANGE, "trees_on_backbone": True}
         return [
-            self.event("network_configured", **settings),
+            self.event("network_configured", **settings, link_weight="auto"),
             *(self.join(radio) for radio in self.posts),
             *(
                 self.event("flow_added", flow=f"{team}.{kind}", rate=rate, source=self.gateway)

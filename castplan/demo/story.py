@@ -1,4 +1,4 @@
-"""The demo's story: drift builds up, a recomputation takes it back, a relay fails and returns.
+"""The demo's story: drift builds up, an approved proposal takes it back, a relay fails and returns.
 
 It acts only by sending events, so any daemon can follow it, and whatever is seen is real.
 """
@@ -6,12 +6,21 @@ It acts only by sending events, so any daemon can follow it, and whatever is see
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from castplan.demo.scenario import Event, Scenario
+from castplan.errors import FatalError
+from castplan.state.summary import WaitingProposal
 
 TICK_SECONDS = 0.25
 MEASUREMENTS_OF_DRIFT, SECONDS_BETWEEN_MEASUREMENTS = 5, 4
 NEVER_ADOPT = 1.0
+SECONDS_TO_DECIDE, SECONDS_OF_ROLLOUT = 10, 8
+MOVES_PER_REVISION = 40
+
+
+class RefusedError(FatalError):
+    """The daemon rejected an event of the demo."""
 
 
 class Target(ABC):
@@ -26,6 +35,10 @@ class Target(ABC):
 
     async def busiest_relays(self, network: str) -> list[str]:
         """Those that forward for the most groups come first. Empty if the plan cannot be read."""
+        return []
+
+    async def proposals(self, network: str) -> list[WaitingProposal]:
+        """Likewise empty if the plan cannot be read."""
         return []
 
     def is_recomputing(self) -> bool:
@@ -61,7 +74,8 @@ class Story:
         await self._recompute(seconds=1)
         while True:
             await self._let_drift_build()
-            await self._take_drift_back()
+            await self._propose()
+            await self._approve()
             await self._fail_relays()
             await self._restore_relays()
 
@@ -72,11 +86,25 @@ class Story:
         for _ in range(MEASUREMENTS_OF_DRIFT):
             await self._recompute(SECONDS_BETWEEN_MEASUREMENTS)
 
-    async def _take_drift_back(self) -> None:
-        self._say("A recomputation takes it back (min_gain is 0).")
-        await self._send_to_all("network_configured", min_gain=0)
-        await self._recompute(seconds=6)
-        await self._send_to_all("network_configured", min_gain=None)
+    async def _propose(self) -> None:
+        self._say("Approval is on, so the next recomputation waits as a proposal.")
+        await self._send_to_all(
+            "network_configured", min_gain=0, approval=True, max_moves=MOVES_PER_REVISION
+        )
+        await self._recompute(seconds=0)
+        await self._churn(SECONDS_TO_DECIDE)
+
+    async def _approve(self) -> None:
+        for scenario in self._scenarios:
+            for proposal in await self._target.proposals(scenario.name):
+                number, layer = proposal["proposal"], proposal["layer"]
+                self._say(f"Proposal {number}, for the {layer} of {scenario.name}, is approved.")
+                approval = scenario.event("proposal_approved", proposal=number, reason="the demo")
+                # Somebody at the dashboard may have answered it a moment ago.
+                with suppress(RefusedError):
+                    await self._target.send([approval])
+        await self._churn(SECONDS_OF_ROLLOUT)
+        await self._send_to_all("network_configured", min_gain=None, approval=False, max_moves=None)
 
     async def _fail_relays(self) -> None:
         for scenario in self._scenarios:

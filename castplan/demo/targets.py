@@ -14,13 +14,13 @@ from castplan.daemon.embedded.mode import EmbeddedMode
 from castplan.daemon.service.observer import Observer
 from castplan.daemon.service.service import Service
 from castplan.demo.scenario import Event
-from castplan.demo.story import Target
-from castplan.errors import FatalError
+from castplan.demo.story import RefusedError, Target
 from castplan.formats.event_files import read_events
 from castplan.handlers.adoption import Measurement
 from castplan.handlers.events import Entry
 from castplan.live.layer import LAYERS
 from castplan.state.records import as_line
+from castplan.state.summary import WaitingProposal
 
 RETRY_SECONDS = 30
 
@@ -70,6 +70,9 @@ class OwnDaemon(Target, Observer):
         async with self._service.read(network) as engine:
             return rank_relays(map(as_line, engine.records(network)))
 
+    async def proposals(self, network: str) -> list[WaitingProposal]:
+        return list(self._service.summary(network)["proposals"])
+
     def is_recomputing(self) -> bool:
         return bool(self._drifts)
 
@@ -77,9 +80,9 @@ class OwnDaemon(Target, Observer):
         drifts = self._drifts.get(measurement.network)
         if drifts is None:
             return
-        if measurement.outcome in ("adopted", "kept"):
-            adopted = " (adopted)" if measurement.outcome == "adopted" else ""
-            drifts.append(f"{measurement.layer} {measurement.drift:z.1%}{adopted}")
+        if measurement.is_measured:
+            outcome = "" if measurement.outcome == "kept" else f" ({measurement.outcome})"
+            drifts.append(f"{measurement.layer} {measurement.drift:z.1%}{outcome}")
         if measurement.layer == LAYERS[-1]:
             self._say(f"  {measurement.network} drift: {', '.join(drifts)}")
             del self._drifts[measurement.network]
@@ -95,6 +98,10 @@ class OtherDaemon(Target):
     async def busiest_relays(self, network: str) -> list[str]:
         records = await in_thread(lambda: self._client.get(f"/v1/networks/{network}/records"))
         return rank_relays(records.splitlines())
+
+    async def proposals(self, network: str) -> list[WaitingProposal]:
+        reply = await in_thread(lambda: self._client.get(f"/v1/networks/{network}/proposals"))
+        return list(self._client.field(reply, "proposals"))
 
 
 class KafkaTopic(Target):
@@ -123,4 +130,4 @@ def _entries(events: Sequence[Event]) -> list[Entry]:
 
 
 def _refuse(_: int, cause: str) -> None:
-    raise FatalError(f"the daemon rejected an event of the demo: {cause}")
+    raise RefusedError(f"the daemon rejected an event of the demo: {cause}")

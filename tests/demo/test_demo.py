@@ -14,10 +14,8 @@ def test_it_tells_the_story_on_its_own_daemon_and_leaves_nothing_behind(tmp_path
         demo.wait_until_said("The failed nodes return")
         for network in ("demo-feed", "demo-mesh"):
             shown = demo.get(f"/dashboard/overview?network={network}").json()
-            assert {each["kind"] for each in shown["network"]["activity"]} == {
-                "adopted",
-                "relay_left",
-            }
+            log = demo.get(f"/dashboard/control?network={network}").json()["log"]
+            assert {each["action"] for each in log} >= {"approved", "adopted", "relay_left"}
             assert shown["rejections"]["total"] == 0
             assert f"{network} drift: backbone" in demo.log_text()
             assert f"{network}: the trees healed" in demo.log_text()

@@ -43,6 +43,9 @@ class Audience(Target):
             steps = recompute(driver.engine, self.network, seconds=0.15)
             self.measured[self.act].append([s for s in steps if isinstance(s, Measurement)])
 
+    async def proposals(self, network):
+        return self.driver.engine.summary(network)["proposals"]
+
     async def busiest_relays(self, network):
         return rank_relays(map(as_line, self.driver.engine.records(network)))
 
@@ -56,9 +59,12 @@ async def test_drift_builds_up_is_taken_back_and_the_trees_heal(make):
         await Story([scenario], audience, audience.say, speed=1e9).tell()
 
     assert {m.outcome for layers in audience.measured["Drift"] for m in layers} == {"kept"}
-    (taken_back,) = audience.measured["A"]
+    (taken_back,) = audience.measured["Approval"]
     worst = max(taken_back, key=lambda measurement: measurement.drift)
-    assert (worst.outcome, worst.drift > 0.03) == ("adopted", True)
+    assert (worst.outcome, worst.drift > 0.03) == ("proposed", True)
+    log = audience.driver.engine.networks[scenario.name].control.log.values()
+    actions = [entry["action"] for entry in log if entry.get("layer") == worst.layer]
+    assert actions[-4:] == ["proposed", "approved", "adopted", "rolled_out"]
 
     relay, hops_before, hops_after, summary = audience.failure
     assert audience.act == "Relay"
