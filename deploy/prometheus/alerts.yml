@@ -52,9 +52,12 @@ groups:
     rules:
       - alert: CastplanHighDrift
         # The gauge keeps its last value, so drift counts only while recomputations keep finding it.
+        # It is expected while the plan is frozen, and a waiting proposal has an alert of its own.
         expr: >-
           max by (network, layer) (castplan_drift_ratio) > 0.1
           and on (network, layer) time() - castplan_last_recomputation_timestamp_seconds < 600
+          unless on (network) castplan_frozen == 1
+          unless on (network, layer) castplan_proposal_waiting_seconds
         for: 30m
         labels: { severity: warning }
         annotations:
@@ -64,7 +67,10 @@ groups:
             network's min_gain.
 
       - alert: CastplanRecomputationStale
-        expr: max by (network) (castplan_unmeasured_seconds) > 900
+        # A layer is not recomputed while it rolls out, unless it is frozen.
+        expr: >-
+          max by (network) (castplan_unmeasured_seconds) > 900
+          unless on (network) (castplan_rolling_out == 1 and castplan_frozen == 0)
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -72,6 +78,35 @@ groups:
           action: >-
             Look at castplan_recomputations_total by outcome. For timeout or failed, give the worker
             memory and a core. If none run, raise --workers or check --recompute-interval.
+
+      - alert: CastplanRolloutStalled
+        expr: >-
+          sum by (network) (increase(castplan_moves_total[10m]))
+          + sum by (network) (increase(castplan_flow_moves_total[10m])) == 0
+          and on (network) (castplan_rolling_out == 1 and castplan_frozen == 0)
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.network }} has a rollout that moves nothing"
+          action: Read castplan status and the daemon's log. A higher max_moves lets larger steps through.
+
+      - alert: CastplanProposalWaiting
+        expr: max by (network, layer) (castplan_proposal_waiting_seconds) > 3600
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.network }}: a proposal for the {{ $labels.layer }} has waited {{ $value | humanizeDuration }} for approval"
+          action: Look at the proposal on the dashboard or with castplan preview, then approve or reject it.
+
+      - alert: CastplanLinksWorseThanHashing
+        # Hashing's figure is as old as the last recomputation, hence the margin and the wait.
+        expr: >-
+          max by (network) (castplan_link_traffic)
+          / max by (network) (castplan_hashing_link_traffic > 0) > 1.1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.network }}: the links carry {{ $value | humanizePercentage }} of what they would under hashing"
+          action: Set the network's link_weight to "auto", or raise it, so that grouping counts the links too.
 
       - alert: CastplanUnreachable
         expr: max by (network) (castplan_unreachable_nodes) > 0

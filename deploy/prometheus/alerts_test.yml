@@ -86,6 +86,71 @@ tests:
         exp_samples:
           - { labels: '{alertname="CastplanRecomputationStale", network="stale"}', value: 1 }
 
+  - name: a rollout excuses staleness only while it is not frozen, and must keep moving
+    interval: 1m
+    input_series:
+      - { series: 'castplan_unmeasured_seconds{network="moving"}', values: 0+60x30 }
+      - { series: 'castplan_rolling_out{network="moving"}', values: 1x30 }
+      - { series: 'castplan_frozen{network="moving"}', values: 0x30 }
+      - { series: 'castplan_moves_total{network="moving", layer="channels"}', values: 0x30 }
+      - { series: 'castplan_flow_moves_total{network="moving"}', values: 0+5x30 }
+      - { series: 'castplan_unmeasured_seconds{network="stalled"}', values: 0+60x30 }
+      - { series: 'castplan_rolling_out{network="stalled"}', values: 1x30 }
+      - { series: 'castplan_frozen{network="stalled"}', values: 0x30 }
+      - { series: 'castplan_moves_total{network="stalled", layer="channels"}', values: 7x30 }
+      - { series: 'castplan_flow_moves_total{network="stalled"}', values: 7x30 }
+      - { series: 'castplan_unmeasured_seconds{network="frozen"}', values: 0+60x30 }
+      - { series: 'castplan_rolling_out{network="frozen"}', values: 1x30 }
+      - { series: 'castplan_frozen{network="frozen"}', values: 1x30 }
+      - { series: 'castplan_moves_total{network="frozen", layer="channels"}', values: 7x30 }
+      - { series: 'castplan_flow_moves_total{network="frozen"}', values: 7x30 }
+      - { series: 'castplan_unmeasured_seconds{network="just-ended"}', values: 0+60x30 }
+      - { series: 'castplan_rolling_out{network="just-ended"}', values: 1x22 0x8 }
+      - { series: 'castplan_frozen{network="just-ended"}', values: 0x30 }
+    promql_expr_test:
+      - expr: count by (alertname, network) (ALERTS{alertstate="firing", network!=""})
+        eval_time: 25m
+        exp_samples:
+          - { labels: '{alertname="CastplanRolloutStalled", network="stalled"}', value: 1 }
+          - { labels: '{alertname="CastplanRecomputationStale", network="frozen"}', value: 1 }
+
+  - name: a proposal that waits long, and drift that the operator has chosen
+    interval: 1m
+    input_series:
+      - { series: 'castplan_proposal_waiting_seconds{network="forgotten", layer="channels"}', values: 1800+60x40 }
+      - { series: 'castplan_proposal_waiting_seconds{network="asked", layer="trees"}', values: 0+60x40 }
+      - { series: 'castplan_drift_ratio{network="asked", layer="trees"}', values: 0.25x40 }
+      - { series: 'castplan_last_recomputation_timestamp_seconds{network="asked", layer="trees"}', values: 0+60x40 }
+      - { series: 'castplan_frozen{network="frozen"}', values: 1x40 }
+      - { series: 'castplan_drift_ratio{network="frozen", layer="trees"}', values: 0.25x40 }
+      - { series: 'castplan_last_recomputation_timestamp_seconds{network="frozen", layer="trees"}', values: 0+60x40 }
+      - { series: 'castplan_frozen{network="drifting"}', values: 0x40 }
+      - { series: 'castplan_drift_ratio{network="drifting", layer="trees"}', values: 0.25x40 }
+      - { series: 'castplan_last_recomputation_timestamp_seconds{network="drifting", layer="trees"}', values: 0+60x40 }
+    promql_expr_test:
+      - expr: count by (alertname, network) (ALERTS{alertstate="firing", network!=""})
+        eval_time: 35m
+        exp_samples:
+          - { labels: '{alertname="CastplanProposalWaiting", network="forgotten"}', value: 1 }
+          - { labels: '{alertname="CastplanHighDrift", network="drifting"}', value: 1 }
+
+  - name: links that stay busier than under hashing
+    interval: 1m
+    input_series:
+      - { series: 'castplan_link_traffic{network="worse"}', values: 150x40 }
+      - { series: 'castplan_hashing_link_traffic{network="worse"}', values: 100x40 }
+      - { series: 'castplan_link_traffic{network="level"}', values: 103x40 }
+      - { series: 'castplan_hashing_link_traffic{network="level"}', values: 100x40 }
+      - { series: 'castplan_link_traffic{network="growing"}', values: 80x30 160x10 }
+      - { series: 'castplan_hashing_link_traffic{network="growing"}', values: 100x40 }
+      - { series: 'castplan_link_traffic{network="no-links"}', values: 0x40 }
+      - { series: 'castplan_hashing_link_traffic{network="no-links"}', values: 0x40 }
+    promql_expr_test:
+      - expr: count by (alertname, network) (ALERTS{alertstate="firing", network!=""})
+        eval_time: 35m
+        exp_samples:
+          - { labels: '{alertname="CastplanLinksWorseThanHashing", network="worse"}', value: 1 }
+
   - name: faults of a plan that last, even across a change of daemon, but not one that heals
     interval: 1m
     input_series:

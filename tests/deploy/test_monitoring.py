@@ -12,7 +12,8 @@ import yaml
 
 from castplan.client.http import DaemonClient, UnavailableError
 from deploy.kafka.broker import Broker, free_port, missing_programs
-from tests.daemon.processes import DaemonProcess, wait_until
+from tests.daemon.operating import RECOMPUTE, badly_split
+from tests.daemon.processes import DaemonProcess, as_lines, run_castplan, wait_until
 from tests.demo.processes import DemoProcess
 from tests.deploy.programs import DEPLOY, check, program
 
@@ -47,7 +48,7 @@ def prometheus(folder, target):
 
 
 def has_data(ask, expression):
-    variables = {"$network": "demo-feed", "$__rate_interval": "5m"}
+    variables = {"$network": ".*", "$__rate_interval": "5m"}
     for name, value in variables.items():
         expression = expression.replace(name, value)
     samples = ask("query", query=expression).get("result", [])
@@ -74,9 +75,13 @@ def test_prometheus_scrapes_the_daemon_and_every_grafana_query_has_data(tmp_path
             waiting.difference_update([each for each in waiting if has_data(ask, each)])
             return not waiting
 
+        # The demo's own proposal would come late, and wait only for seconds.
+        waiting_for_approval = as_lines([*badly_split(), RECOMPUTE])
+        sent = run_castplan("send", "-", "--kafka", broker.address, stdin=waiting_for_approval)
+        assert sent.returncode == 0
         wait_until(all_answered, seconds=240, what=waiting)
         metric, label = re.findall(r"\w+", GRAFANA["templating"]["list"][1]["query"])[1:]
-        assert ask(f"label/{label}/values", **{"match[]": metric}) == ["demo-feed"]
+        assert ask(f"label/{label}/values", **{"match[]": metric}) == ["default", "demo-feed"]
         rules = [rule for group in ask("rules")["groups"] for rule in group["rules"]]
         assert {(rule["health"], rule["state"] == "firing") for rule in rules} == {("ok", False)}
         check("promtool", "check", "metrics", input=daemon.get("/metrics").body.decode())
