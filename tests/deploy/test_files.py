@@ -85,7 +85,7 @@ def test_promtool_accepts_the_configuration_and_the_alerts_pass_their_unit_tests
 
 def test_every_alert_is_tested_documented_and_says_what_to_do():
     tests = (DEPLOY / "prometheus/alerts_test.yml").read_text()
-    manual = (ROOT / "docs/operations.md").read_text()
+    manual = (ROOT / "docs/monitoring.md").read_text()
     for group in yaml.safe_load(ALERTS.read_text())["groups"]:
         for rule in group["rules"]:
             assert rule["alert"] in tests
