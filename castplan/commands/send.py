@@ -21,6 +21,9 @@ _EVENTS_PER_UPDATE = 1000
 
 class _Tally:
     def __init__(self, file: str) -> None:
+        from castplan.handlers.ignored_fields import IgnoredFields
+
+        self._ignored = IgnoredFields()
         self._name = "standard input" if file == "-" else file
         self.read = 0
         # Lines, not a count: the reading thread and the sending one both add to it.
@@ -41,7 +44,12 @@ class _Tally:
             if entry.event is None:
                 self.reject(entry.line, str(entry.error))
             else:
+                self._ignored.count(entry.event)
                 yield entry
+
+    def print_notes(self) -> None:
+        for note in self._ignored.notes():
+            print(f"{self._name}: note: {note}", file=sys.stderr)
 
 
 @with_settings
@@ -76,6 +84,7 @@ def command(
 
             client = DaemonClient.from_settings(daemon)
             post_events(client, tally.readable(stream, line), retry_for, tally.reject)
+    tally.print_notes()
     rejected = len(tally.rejected)
     done = "sent to Kafka" if target == "kafka" else "accepted"
     print(f"events: {tally.read - rejected:,} {done}, {rejected:,} rejected", file=sys.stderr)

@@ -20,6 +20,7 @@ from castplan.formats.event_files import read_events
 from castplan.handlers.envelopes import unframe
 from castplan.handlers.errors import RejectedError
 from castplan.handlers.events import Entry
+from castplan.handlers.ignored_fields import IgnoredFields
 from castplan.handlers.parser import parse_message
 
 MOST_EVENTS = 200_000
@@ -60,7 +61,12 @@ async def _store(mode: EmbeddedMode, entries: list[Entry], key: str | None) -> w
         {"index": each.index, "line": entries[each.index].line, "error": each.cause}
         for each in rejections
     ]
-    return json_reply({"accepted": len(entries) - len(rejected), "rejected": rejected})
+    reply = {"accepted": len(entries) - len(rejected), "rejected": rejected}
+    ignored, left_out = IgnoredFields(), {each.index for each in rejections}
+    for index, entry in enumerate(entries):
+        if index not in left_out:
+            ignored.count(entry.event)
+    return json_reply(reply | {"ignored_fields": ignored.counts} if ignored.counts else reply)
 
 
 def _idempotency_key(request: web.Request) -> str | None:
