@@ -51,7 +51,10 @@ def address_of(name: str) -> Address | None:
 
 
 class Ruleset:
-    """The chains that a plan asks of a router. `present` gives the index of each interface."""
+    """The chains for a plan that is narrowed to the router's node.
+
+    `present` gives the index of each interface that exists.
+    """
 
     def __init__(self, router: Router, plan: PlanTable, present: Mapping[str, int]) -> None:
         self.chains: Chains = dict(_LOWER_TTL)

@@ -9,7 +9,7 @@ import pytest
 
 from castplan.client.plan_table import PlanTable
 from castplan.client.steps import pacer
-from castplan.client.steps.merging import merge
+from castplan.client.steps.merging import condense, merge
 from castplan.client.steps.pacer import Pacer, TimestampPacer
 from castplan.client.steps.step import Step, apply
 from tests.driving import decoded, event
@@ -53,7 +53,10 @@ def test_a_repair_that_is_merged_with_other_changes_is_still_in_the_first_step()
     table = dict(driver.engine.records("default"))
     driver.send(event("user_added", user="x", node="c", flows=["f"]))
     driver.send(event("link_removed", a="a", b="b"))
-    first = decoded(check_merged(driver, table, driver.revisions[1:])[0].records)
+    driver.send(event("user_removed", user="x"))
+    condensed = condense([revision.records for revision in driver.revisions[1:]])
+    first = decoded(merge("default", table, [condensed])[0].records)
+    assert first == decoded(check_merged(driver, table, driver.revisions[1:])[0].records)
     entrances = {record["key"][-1]: record["value"]["entries"][0]["from"] for record in first}
     assert entrances == {"a": None, "d": "a", "c": "d", "b": "c"}
 
@@ -117,6 +120,16 @@ def test_steps_keep_their_distance_and_no_revision_waits_for_more_than_one(busy,
     assert ends[-1][1]["revision"] == len(busy) > 3 * len(ends)
     for number, (committed, _) in enumerate(busy, 1):
         assert sum(at > committed and summary["revision"] < number for at, summary in ends) <= 1
+
+
+def test_a_long_wait_is_condensed_and_leads_to_the_same_table(busy, monkeypatch):
+    monkeypatch.setattr(pacer, "_MOST_WAITING", 3)
+    table, expected = {}, {}
+    for _, step in paced(Pacer, busy, monkeypatch):
+        apply(table, step.records)
+    for _, records in busy:
+        apply(expected, records)
+    assert table == expected
 
 
 def test_followers_of_a_log_take_the_same_steps_whatever_their_lags_and_clocks(busy, monkeypatch):

@@ -9,7 +9,7 @@ import orjson
 from castplan.client.steps.step import Step
 from castplan.live.routes.entries import Route, from_record
 from castplan.live.routes.transition import Transition
-from castplan.state.records import SUMMARY, GroupValue, Record, in_table_order, kind_of
+from castplan.state.records import STEP, SUMMARY, GroupValue, Record, in_table_order, kind_of
 
 _NULL = b"null"
 
@@ -52,6 +52,16 @@ def merge(
     *first, last = [part for part in parts if part] or [[]]
     last += [*in_table_order(chain(*changes.values())), summary]
     return [*(Step(network, "step", part) for part in first), Step(network, "revision", last)]
+
+
+def condense(revisions: Sequence[Sequence[Record]]) -> list[Record]:
+    """What `merge` needs of these revisions: the lost links, and the last value of each key."""
+    repairs = [
+        (key, value)
+        for key, value in chain(*revisions)
+        if value and key.endswith(STEP) and b"lost_links" in value
+    ]
+    return [*dict.fromkeys(repairs), *dict(chain(*revisions)).items()]
 
 
 def _name(key: str) -> str:

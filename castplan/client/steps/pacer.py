@@ -11,11 +11,13 @@ from functools import partial
 from math import inf
 from typing import NamedTuple
 
-from castplan.client.steps.merging import merge
+from castplan.client.steps.merging import condense, merge
 from castplan.client.steps.step import Step, apply, divide
 from castplan.client.waiting import in_thread
 from castplan.state.records import Record
 
+_MOST_WAITING = 64
+"""More revisions than this are condensed, so a long wait takes little more room than a table."""
 _CLOCK_SAMPLES = 64
 """Enough revisions for one to have come without delay, and few enough to follow a drift."""
 
@@ -36,12 +38,16 @@ class Pacer:
         self._news = asyncio.Event()
         self._closed = False
 
-    @property
-    def backlog_seconds(self) -> float:
-        return self._waiting[-1].time - self._waiting[0].time if self._waiting else 0.0
+    def add(self, revision: Sequence[Record], time: float = 0.0) -> None:
+        """`time` is the revision's timestamp, which only a `TimestampPacer` heeds."""
+        if len(self._waiting) >= _MOST_WAITING:
+            together = condense([each.records for each in self._waiting])
+            self._waiting = deque([_Waiting(self._waiting[0].time, together)])
+        # All that wait go out together, so they all count as having come with the first.
+        self._append(revision, self._waiting[0].time if self._waiting else _now())
 
-    def add(self, revision: Sequence[Record], time: float | None = None) -> None:
-        self._waiting.append(_Waiting(_now() if time is None else time, revision))
+    def _append(self, revision: Sequence[Record], time: float) -> None:
+        self._waiting.append(_Waiting(time, revision))
         self._news.set()
 
     def close(self) -> None:
@@ -88,10 +94,13 @@ class TimestampPacer(Pacer):
         super().__init__(network, table, pace)
         self._clock_offsets: deque[float] = deque(maxlen=_CLOCK_SAMPLES)
 
-    def add(self, revision: Sequence[Record], time: float | None = None) -> None:
-        assert time is not None
+    @property
+    def backlog_seconds(self) -> float:
+        return self._waiting[-1].time - self._waiting[0].time if self._waiting else 0.0
+
+    def add(self, revision: Sequence[Record], time: float = 0.0) -> None:
         self._clock_offsets.append(_now() - time)
-        super().add(revision, time)
+        self._append(revision, time)
 
     async def _wait_for(self, turn: float) -> float:
         await super()._wait_for(turn + min(self._clock_offsets) + self._pace)

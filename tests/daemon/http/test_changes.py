@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from castplan.client.follow import Follower
+from castplan.client.follow import Follower, Update
 from castplan.client.http import UnavailableError
 from castplan.client.settings import ClientSettings
 from castplan.daemon.http.feeds import HISTORY_BYTES
@@ -199,6 +199,17 @@ async def test_a_block_has_the_plan_kept_up_to_date_and_a_wrong_token_is_fatal(d
     with pytest.raises(FatalError, match="CASTPLAN_TOKEN"):
         async with follower(daemon, "block", token="wrong"):
             pass
+
+
+async def test_a_failure_to_follow_ends_the_block():
+    class Failing(Follower):
+        async def updates(self):
+            yield Update("snapshot", [], None)
+            raise FatalError("the token was changed")
+
+    with pytest.raises(FatalError, match="changed"):
+        async with Failing("http://127.0.0.1"):
+            await asyncio.Event().wait()
 
 
 def test_watch_prints_records(daemon):
