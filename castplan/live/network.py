@@ -54,7 +54,9 @@ class Network:
         self.control = control = ControlState(LAYERS)
         self.log = Log(control)
         self.proposals = Proposals(control, self.layers, self.log)
-        self.rollouts = Rollouts(control, self.layers, self.log, self.copy_plan)
+        self.rollouts = Rollouts(
+            control, self.layers, self.log, self.copy_plan, lambda: self.channels.links.matter
+        )
         self.damping = Damping(control.flaps, self.topology)
         self.topology.set_radio_range(settings.radio_range)
         self.channels.configure(settings)

@@ -34,6 +34,8 @@ class Target(TypedDict):
     """Set from its approval until it has been checked that it still pays."""
     name: NotRequired[str]
     """The saved plan that this is a return to."""
+    follows: NotRequired[bool]
+    """These trees belong to a grouping that goes first. They are dropped if they do not pay."""
 
 
 class SavedPlan(TypedDict):

@@ -110,3 +110,11 @@ def test_an_approved_plan_waits_while_frozen_and_then_keeps_to_the_budget():
     assert max(step.moves["channels"] + step.flows_moved for step in steps) <= 20
     assert driver.summary["channel_cost"] <= proposal["new_cost"] * 1.01
     driver.check(every=10)
+
+
+def test_a_grouping_for_the_links_keeps_its_promise_under_a_budget():
+    driver, proposal = proposed(link_weight=0.05, max_moves=40)
+    driver.send(approve(proposal))
+    driver.finish_rollout()
+    assert driver.summary["channel_objective"] <= proposal["new_cost"] * 1.002
+    driver.check(every=20)

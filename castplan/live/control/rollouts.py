@@ -22,9 +22,11 @@ class Rollouts:
         layers: Mapping[str, Layer],
         log: Log,
         copy_plan: Callable[[], PlanCopy],
+        links_matter: Callable[[], bool],
     ) -> None:
         self._state, self._targets = state, state.targets
         self._layers, self._log, self._copy_plan = layers, log, copy_plan
+        self._links_matter = links_matter
 
     @property
     def next_layer(self) -> str | None:
@@ -38,7 +40,7 @@ class Rollouts:
         """Roll out the plan that is on trial in that layer."""
         layer = self._layers[name]
         outline = layer.outline()
-        trial.roll_out()
+        self._roll_out(name, trial)
         if layer.is_rolling_out:
             self._targets[name] = {"plan": pack(outline)}
 
@@ -68,8 +70,12 @@ class Rollouts:
             saved = before.save_before_adopting(self._state, name)
             self._log.add("adopted", **details | {"plan": saved})
             self._targets[name] = {"plan": target["plan"]}
+        elif "follows" in target and not candidate.recomputed.beats(candidate.live):
+            trial.undo()
+            del self._targets[name]
+            return
         if in_steps:
-            trial.roll_out()
+            self._roll_out(name, trial)
         if not layer.is_rolling_out:
             self.finish(name)
 
@@ -79,3 +85,11 @@ class Rollouts:
             self._log.add("rolled_out", layer=name)
         elif all(target.get("name") != saved for target in self._targets.values()):
             self._log.add("returned", plan=saved)
+
+    def _roll_out(self, name: str, trial: Trial) -> None:
+        """A grouping that was judged on the trees pays only with the trees of its trial."""
+        takes_trees = name == "channels" and self._links_matter() and "trees" not in self._targets
+        trees = self._layers["trees"].outline() if takes_trees else None
+        trial.roll_out()
+        if trees and self._layers[name].is_rolling_out:
+            self._targets["trees"] = {"plan": pack(trees), "follows": True}
