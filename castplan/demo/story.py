@@ -17,6 +17,8 @@ MEASUREMENTS_OF_DRIFT, SECONDS_BETWEEN_MEASUREMENTS = 5, 4
 NEVER_ADOPT = 1.0
 SECONDS_TO_DECIDE, SECONDS_OF_ROLLOUT = 10, 8
 MOVES_PER_REVISION = 40
+CALM = 8
+"""Around a proposal the networks change this many times as slowly, or that would hide its gain."""
 
 
 class RefusedError(FatalError):
@@ -92,7 +94,7 @@ class Story:
             "network_configured", min_gain=0, approval=True, max_moves=MOVES_PER_REVISION
         )
         await self._recompute(seconds=0)
-        await self._churn(SECONDS_TO_DECIDE)
+        await self._churn(SECONDS_TO_DECIDE, CALM)
 
     async def _approve(self) -> None:
         for scenario in self._scenarios:
@@ -103,7 +105,7 @@ class Story:
                 # Somebody at the dashboard may have answered it a moment ago.
                 with suppress(RefusedError):
                     await self._target.send([approval])
-        await self._churn(SECONDS_OF_ROLLOUT)
+        await self._churn(SECONDS_OF_ROLLOUT, CALM)
         await self._send_to_all("network_configured", min_gain=None, approval=False, max_moves=None)
 
     async def _fail_relays(self) -> None:
@@ -132,9 +134,10 @@ class Story:
         while is_waiting():
             await asyncio.gather(self._churn(TICK_SECONDS), asyncio.sleep(TICK_SECONDS))
 
-    async def _churn(self, seconds: float) -> None:
-        for _ in range(round(seconds / TICK_SECONDS)):
-            events = [event for scenario in self._scenarios for event in scenario.step()]
+    async def _churn(self, seconds: float, ticks_per_step: int = 1) -> None:
+        for tick in range(round(seconds / TICK_SECONDS)):
+            changing = () if tick % ticks_per_step else self._scenarios
+            events = [event for scenario in changing for event in scenario.step()]
             await asyncio.gather(self._target.send(events), asyncio.sleep(self._tick))
 
     async def _send_to_all(self, kind: str, **fields: object) -> None:

@@ -64,11 +64,11 @@ class Timeline:
             columns[name][-1] += count
 
     def add_measurement(self, layer: str, measured: Measured) -> None:
-        """Of measurements too close to draw apart, an adoption stays, or else the largest drift."""
+        """Of measurements too close to draw apart, one acted on stays, or else the largest."""
         kept = self._measured[layer]
         slot = self._span.seconds / MEASUREMENTS_PER_SPAN
         if kept and measured.time // slot <= kept[-1].time // slot:
-            measured = max(kept.pop(), measured, key=lambda m: (m.outcome == "adopted", m.drift))
+            measured = max(kept.pop(), measured, key=lambda m: (m.outcome != "kept", m.drift))
         kept.append(measured)
 
     def add_earlier(self, layer: str, earlier: Sequence[Measured]) -> None:

@@ -39,10 +39,13 @@ async def test_a_proposal_is_approved_with_the_token_and_undone_after_a_restart(
         await press(page, "#control", "Unfreeze")
         await expect(page.locator("#log-list")).to_contain_text("Rolled out new channels")
         await expect(cost).to_have_text("80")
+        await expect(page.locator("[data-layer=channels] .pill")).to_have_text(
+            "50.0% drift removed"
+        )
 
     async with serving(tmp_path, **QUICK) as daemon:
         await page.goto(daemon.url)
-        await expect(page.locator("[data-layer=channels]")).to_contain_text("drift 50.0%, proposed")
+        await expect(page.locator("[data-layer=channels]")).to_contain_text("drift 50.0%, adopted")
         await expect(page.locator("#log-list")).to_contain_text("<i>change 4711")
         await press(page, "#plan-list", "Return")
         await expect(cost).to_have_text("120")
@@ -63,7 +66,7 @@ async def test_plans_are_saved_and_deleted_and_a_refusal_is_explained(page, daem
     await expect(page.locator("#plan-list strong")).to_have_text("<i>a/b")
     await page.get_by_role("button", name="Return").click()
     await page.click("#confirm summary")
-    await expect(page.locator("#confirm .answer")).to_contain_text("Channel cost")
+    await expect(page.locator("#confirm .answer")).to_contain_text("Flows moved0")
     await page.click("#cancel")
     await press(page, "#plan-list", "Delete")
     await expect(page.locator("#plan-list strong")).to_have_count(0)

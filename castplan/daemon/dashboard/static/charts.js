@@ -154,8 +154,8 @@ class LayerCard {
     ctx.save();
     ctx.fillStyle = colour("good");
     ctx.globalAlpha = 0.35;
-    for (const { time, outcome } of this.measurements) {
-      const x = Math.round(valToPos(time, "x", true));
+    for (const { time, outcome, adopted } of this.measurements) {
+      const x = Math.round(valToPos(adopted ?? time, "x", true));
       if (outcome === "adopted") ctx.fillRect(x, bbox.top, uPlot.pxRatio, bbox.height);
     }
     ctx.restore();
@@ -212,13 +212,34 @@ class LayerCard {
 
 const cards = Object.keys(LAYERS).map((layer) => [layer, new LayerCard(layer)]);
 
-export function showCosts({ times, layers }, latest) {
+// A proposal that was approved is adopted later than it was measured, which only the log tells.
+function withApprovals(measurement, layer, log) {
+  if (measurement?.outcome !== "proposed") return measurement;
+  const made = log.findLast(
+    (entry) =>
+      entry.action === "proposed" && entry.layer === layer && entry.time <= measurement.time,
+  );
+  const adoption = log.find(
+    (entry) => entry.action === "adopted" && made && entry.proposal === made.proposal,
+  );
+  return adoption ? { ...measurement, outcome: "adopted", adopted: adoption.time } : measurement;
+}
+
+export function showCosts({ times, layers }, latest, log) {
   const firsts = Object.values(layers).map(({ measurements }) => measurements[0]?.time ?? Infinity);
   const start = Math.min(times[0], ...firsts);
   const end = Math.max(times.at(-1), start + SHORTEST_SPAN_SECONDS);
   const margin = 0.015 * (end - start);
   const span = [start - margin, end + margin];
-  for (const [layer, card] of cards) card.show(times, layers[layer], latest[layer], span);
+  for (const [layer, card] of cards) {
+    const measurements = layers[layer].measurements.map((each) => withApprovals(each, layer, log));
+    card.show(
+      times,
+      { ...layers[layer], measurements },
+      withApprovals(latest[layer], layer, log),
+      span,
+    );
+  }
 }
 
 export function repaintCharts() {

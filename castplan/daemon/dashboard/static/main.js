@@ -42,6 +42,7 @@ const STATES = {
 let chosen = {};
 let onScreen = null;
 let lastAnswered = null;
+let log = [];
 
 function readAddress() {
   chosen = { span: "recent", ...Object.fromEntries(new URLSearchParams(location.hash.slice(1))) };
@@ -107,11 +108,11 @@ async function refreshOverview() {
   fill(byId("network"), networks, (names) => names.map((name) => new Option(name)));
   if (switched || document.activeElement !== byId("network")) byId("network").value = onScreen;
   showHealth(network, lag);
-  showCosts(network.history, network.latest);
+  showCosts(network.history, network.latest, switched ? [] : log);
   if (switched) {
     showGroups({ total: 0, groups: [] });
     showSavings({});
-    showLog([]);
+    showLog((log = []));
     clearControl();
     leaveNetwork();
     clearLookup();
@@ -135,7 +136,7 @@ async function refreshControl(network) {
   const control = await get("dashboard/control", { network });
   if (network !== onScreen) return;
   showControl(control);
-  showLog(control.log);
+  showLog((log = control.log));
 }
 
 // Runs `work` every second, or less often if it is slow, and returns a way to run it now.

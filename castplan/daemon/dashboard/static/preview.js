@@ -10,10 +10,12 @@ const note = (text) => element("p", "note id", text);
 
 function contentsOf({ facts, tables, notes }) {
   const known = Object.entries(facts).filter(([, value]) => value != null);
+  const changed = tables.measures.rows.filter(({ change }) => change);
+  const shown = { ...tables, measures: { total: changed.length, rows: changed } };
   return [
     ...notes.map(note),
     factList(Object.fromEntries(known)),
-    ...Object.entries(tables).flatMap(([name, rows]) => table(name, rows)),
+    ...Object.entries(shown).flatMap(([name, rows]) => table(name, rows)),
   ];
 }
 
