@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-from castplan.analysis.figures import objective_of
 from castplan.analysis.hashing import HashedPlan, link_warning
 from castplan.handlers.engine import Engine
 from castplan.handlers.errors import RejectedError
@@ -197,7 +196,6 @@ class Comparison:
                     yield self._priced(replace(entry, seconds=seconds, moves=moves[layer]), engine)
 
     def _priced(self, entry: Entry, engine: Engine) -> Entry:
-        network = engine.networks[self._name]
         summary: dict[str, Any] = dict(engine.summary(self._name))
         summary |= summary["broken_limits"]
         broken = [f"{limit} {summary[limit]}" for limit in _LIMITS[entry.layer] if summary[limit]]
@@ -208,14 +206,14 @@ class Comparison:
             entry = replace(entry, link_traffic=traffic, hashing_link_traffic=self._hashed_traffic)
         if entry.layer == "trees":
             return replace(entry, cost=summary["tree_objective"], bound=summary["tree_bound"])
-        own = objective_of(network)
         if self._link_weight is None:
-            self._link_weight = own.link_weight
+            self._link_weight = summary["link_weight"]
         weight, cost = self._link_weight, summary["channel_cost"]
+        bound = "channel_objective_bound" if summary["link_weight"] == weight else "channel_bound"
         return replace(
             entry,
             cost=cost + weight * traffic,
-            bound=own.bound if own.link_weight == weight else summary["channel_bound"],
+            bound=summary[bound],
             channel_cost=cost if weight else None,
         )
 

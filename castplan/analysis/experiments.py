@@ -1,6 +1,7 @@
 """Changes that the analyses make to a network which is theirs to spoil."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import cast
 
 from castplan.handlers.engine import Engine
@@ -54,7 +55,9 @@ class Experiment:
         self.settle()
         for_trees = seconds * TREE_SHARE * self.network.layers["trees"].has_work
         self.recompute("channels", seconds - for_trees)
-        self.recompute("trees", for_trees)
+        # If a named method refuses these trees, the live ones still say what the grouping costs.
+        with suppress(MethodRefusedError):
+            self.recompute("trees", for_trees)
 
     def recompute(self, layer: str, seconds: float) -> None:
         """Takes any gain."""

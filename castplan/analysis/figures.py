@@ -1,7 +1,7 @@
 """The figures by which two plans for one network are compared."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 from castplan.live.network import Network
 from castplan.state.exact import to_float
@@ -31,18 +31,6 @@ class Figures:
     def objective(self, link_weight: float) -> float:
         """What grouping minimises."""
         return self.channel_cost + link_weight * self.link_traffic
-
-
-class Objective(NamedTuple):
-    """What the channel layer minimises, and the number that weighs link traffic in it."""
-
-    link_weight: float
-    cost: float
-    bound: float
-
-
-def objective_of(network: Network) -> Objective:
-    return Objective(0.0, network.channels.plan.cost, network.channels.bound)
 
 
 def saving(cost: float, reference: float) -> float:

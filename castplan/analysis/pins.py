@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 from castplan.analysis.copy import Copy
 from castplan.analysis.experiments import Experiment, pinned_flows
-from castplan.analysis.figures import Figures, objective_of, saving
+from castplan.analysis.figures import Figures, saving
+from castplan.live.network import Network
+from castplan.solvers.method import DEFAULT_METHOD
 
 WORTH_MENTIONING = 0.02
 """A smaller saving may come from the further search alone."""
+HOW_TO_UNPIN = "`castplan import --no-pins` loads existing groups without pinning them."
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,15 @@ class PinSaving:
         )
 
 
+def has_pins_to_price(network: Network) -> bool:
+    """A named method may refuse the problem without them, and does not seek the least cost."""
+    return network.settings.channel_method == DEFAULT_METHOD and bool(pinned_flows(network))
+
+
 def pin_saving(copy: Copy, seconds: float) -> PinSaving | None:
-    """None if no flow is pinned. Both plans are recomputed, so drift is not blamed on the pins."""
+    """None if there are none to price. Both plans are recomputed, so that drift is left out."""
     experiment = Experiment(copy.engine(), copy.name)
-    if not pinned_flows(experiment.network):
+    if not has_pins_to_price(experiment.network):
         return None
     experiment.release_brakes()
     experiment.regroup(seconds / 2)
@@ -53,7 +61,7 @@ def try_without_pins(experiment: Experiment, seconds: float) -> PinSaving:
     """The network's plan must be a recomputed one. It is left without its pins."""
     network = experiment.network
     count, kept = len(pinned_flows(network)), Figures.of(network)
-    weight = objective_of(network).link_weight
+    weight = network.summary()["link_weight"]
     experiment.release_brakes()
     experiment.unpin()
     experiment.regroup(seconds)

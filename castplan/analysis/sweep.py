@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 
 from castplan.analysis.copy import Copy
 from castplan.analysis.experiments import Experiment, pinned_flows, wanted_flows
-from castplan.analysis.figures import Figures, objective_of, saving
+from castplan.analysis.figures import Figures, saving
 from castplan.analysis.hashing import HashedPlan, link_warning
-from castplan.analysis.pins import PinSaving
+from castplan.analysis.pins import HOW_TO_UNPIN, PinSaving, has_pins_to_price
 from castplan.analysis.report import Report, Row, report, whole
 from castplan.live.network import Network
 from castplan.solvers.method import MethodRefusedError
@@ -32,11 +32,11 @@ def sweep(
     experiment = Experiment(copy.engine(), copy.name)
     network = experiment.network
     require_groups(network)
-    settings, weight = network.settings, objective_of(network).link_weight
+    settings, weight = network.settings, network.summary()["link_weight"]
     facts: Row = {"max_groups": settings.max_groups, "floor": network.channels.plan.floor}
     answer = report(network, "sweep", None, facts, {})
     counts = sorted(set(counts or _usual_counts(network)))
-    experiments, pinned = [experiment], len(pinned_flows(network))
+    experiments, pinned = [experiment], len(pinned_flows(network)) * has_pins_to_price(network)
     if pinned:
         experiments.append(Experiment(copy.engine(), copy.name))
         experiments[-1].unpin()
@@ -57,7 +57,8 @@ def sweep(
     answer["tables"] = {"costs": whole(rows)}
     nearest = min(rows, key=lambda row: abs(row["max_groups"] - settings.max_groups))
     if sentence := pins[nearest["max_groups"]].sentence:
-        answer["notes"].append(f"{sentence} That is with max_groups {nearest['max_groups']}.")
+        setting = f"That is with max_groups {nearest['max_groups']}."
+        answer["notes"].append(f"{sentence} {setting} {HOW_TO_UNPIN}")
     answer["notes"] += _link_warnings(rows, nearest, settings.link_weight)
     return answer
 
@@ -94,7 +95,7 @@ def row_of(network: Network, hashing: Figures, link_weight: float) -> Row:
         "max_groups": network.settings.max_groups,
         "groups": summary["groups"],
         "cost": cost,
-        "bound": objective_of(network).bound,
+        "bound": summary["channel_objective_bound"],
         "unwanted_traffic": summary["unwanted_traffic"],
         "hashing_cost": hashing.objective(link_weight),
         "saving": saving(cost, hashing.objective(link_weight)),

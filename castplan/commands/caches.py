@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -16,9 +16,6 @@ from castplan.errors import FatalError, UsageError
 from castplan.solvers.caches.catalog import METHODS
 from castplan.solvers.caches.policies import OrderPolicy, PathPolicy, PickPolicy, Policies
 from castplan.solvers.method import DEFAULT_METHOD
-
-if TYPE_CHECKING:
-    from castplan.handlers.engine import Engine
 
 SECONDS_FOR_GROUPS = 3.0
 
@@ -55,6 +52,7 @@ def command(
     if method not in METHODS:
         raise UsageError(f"--method: {method!r} is not one of {', '.join(METHODS)}")
     from castplan.analysis.caches import Answer, Placer, Question, WrongAnswerError
+    from castplan.analysis.experiments import Experiment
 
     overrides = parse_overrides(settings)
     engine, rejected = load_engine(file, seed=seed)
@@ -63,7 +61,8 @@ def command(
     for name, network in engine.networks.items():
         try:
             with solving(f"Grouping the flows of {name}", network, ["channels"]) as activity:
-                _settle_groups(engine, name, overrides)
+                apply_overrides(engine, name, overrides)
+                Experiment(engine, name).recompute("channels", SECONDS_FOR_GROUPS)
                 activity.describe(f"Placing caches in {name}")
                 placer = Placer(network, question)
                 answers += placer.answers()
@@ -81,13 +80,3 @@ def command(
     print_rows(columns, answers, output)
     refused = any(answer["status"] == "refused" for answer in answers)
     raise typer.Exit(2 if refused else 1 if rejected else 0)
-
-
-def _settle_groups(engine: Engine, name: str, overrides: dict[str, Any]) -> None:
-    """Recompute the channels, so that the groups are those of a solved plan."""
-    from castplan.handlers.tasks import run_task
-
-    apply_overrides(engine, name, overrides)
-    if job := engine.begin_recomputation(name, "channels", SECONDS_FOR_GROUPS):
-        engine.finish_recomputation(job, run_task(job.task), regardless=True)
-        engine.close_revisions()

@@ -43,8 +43,8 @@ def command(
     backbone_method: flags.BackboneMethod = None,
 ) -> None:
     """Apply all events, solve the final state once and print that plan."""
-    from castplan.analysis.experiments import Experiment, pinned_flows
-    from castplan.analysis.pins import try_without_pins
+    from castplan.analysis.experiments import Experiment
+    from castplan.analysis.pins import HOW_TO_UNPIN, has_pins_to_price, try_without_pins
     from castplan.handlers.offline import recompute
 
     methods = {
@@ -62,7 +62,7 @@ def command(
     deadline = clock() + time_limit
     for position, (name, network) in enumerate(engine.networks.items()):
         seconds = max(0.0, deadline - clock()) / (len(engine.networks) - position)
-        for_pins = seconds * PINS_SHARE if pinned_flows(network) else 0.0
+        for_pins = seconds * PINS_SHARE if has_pins_to_price(network) else 0.0
         with solving(f"Solving {name} for up to {seconds:.3g} s", network):
             for _ in recompute(engine, name, seconds - for_pins, clock, regardless=True):
                 pass
@@ -78,7 +78,7 @@ def command(
             with solving("Solving without the pins", network):
                 pins = try_without_pins(Experiment(engine, name, clock), for_pins)
             if pins.sentence:
-                _say(f"  note: {pins.sentence}")
+                _say(f"  note: {pins.sentence} {HOW_TO_UNPIN}")
     raise typer.Exit(1 if rejected else 0)
 
 
@@ -88,19 +88,17 @@ def _say(*lines: str) -> None:
 
 def _costs(network: Network, summary: Summary) -> Iterator[str]:
     """Each layer's cost is what it minimises."""
-    from castplan.analysis.figures import objective_of
-
     counts = ("flows", "users", "groups", "nodes", "links")
     yield f"{network.name}: " + ", ".join(f"{summary[c]:,} {c}" for c in counts)  # type: ignore[literal-required]
-    weight, objective, least = objective_of(network)
+    weight = summary["link_weight"]
     for_channels = f"cost + {weight:g} x link traffic" if weight else "cost"
     for_trees = "setup cost + link traffic" if network.settings.link_weight else "cost"
     for layer, unit, cost, bound in (
         (
             "channels",
             for_channels,
-            objective,
-            least,
+            summary["channel_objective"],
+            summary["channel_objective_bound"],
         ),
         ("trees", for_trees, summary["tree_objective"], summary["tree_bound"]),
         ("backbone", "relays", summary["backbone_size"], summary["backbone_bound"]),

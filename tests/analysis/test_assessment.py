@@ -55,6 +55,7 @@ def test_the_tables_agree_with_each_other(seed, weight):
     assert last["channel_cost"] == plans["channel_cost"]["planned"]
     assert (last["share_of_gain"], last["saving"]) == pytest.approx((1, facts["saving"]))
     assert tables["first_changes"][-1]["moves"] == last["moves"] == facts["moves"]
+    assert facts["moves"] >= facts["joins"] + facts["leaves"] + facts["flows_moved"]
     (own,) = (row for row in tables["groups"] if row["max_groups"] == 4)
     assert own["hashing_link_traffic"] == plans["link_traffic"]["hashing"]
     assert own["channel_cost"] == plans["channel_cost"]["planned"]

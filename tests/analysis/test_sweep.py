@@ -8,7 +8,7 @@ from castplan.analysis.counts import parse_counts
 from castplan.analysis.sweep import sweep
 from castplan.solvers.method import MethodRefusedError
 from tests.analysis.networks import shared_trunk, split_by_name
-from tests.driving import Driver, event
+from tests.driving import Driver, event, wired
 
 FLOWS = {"a": (5, "pq"), "b": (1, "pq"), "c": (2, "qr"), "d": (7, "s"), "e": (1, "rs")}
 EVENTS = [
@@ -69,7 +69,7 @@ def test_it_says_what_pins_prevent(brakes):
     assert [row["cost_without_pins"] for row in rows] == [140, 80, 80]
     (note,) = answer["notes"]
     assert "a saving of 43%" in note
-    assert note.endswith("max_groups 2.")
+    assert "max_groups 2." in note
 
 
 def test_link_traffic_stands_beside_hashing_s():
@@ -80,3 +80,14 @@ def test_link_traffic_stands_beside_hashing_s():
         (400, 300),
     ]
     assert answer["notes"][0].startswith("The plan for 2 groups puts 33% more traffic")
+
+
+def test_a_tree_method_that_refuses_does_not_stop_it():
+    ring = wired(*((str(i), str((i + 1) % 600)) for i in range(600)))
+    users = [event("user_added", user=f"u{i}", node=str(i), flows=["f"]) for i in range(1, 600, 9)]
+    flow = event("flow_added", flow="f", rate=1, source="0")
+    driver = Driver(*ring, flow, *users, tree_method="exact")
+    with pytest.raises(MethodRefusedError):
+        driver.recompute()
+    answer = sweep(Copy.of(driver.engine, "default"), [1], seconds=0.05)
+    assert answer["tables"]["costs"]["rows"][0]["link_traffic"] == driver.summary["link_traffic"]

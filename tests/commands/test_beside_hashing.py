@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.analysis.networks import shared_trunk, split_by_name
 from tests.commands.in_process import castplan, lines, output
 
@@ -42,3 +44,22 @@ def test_sweep_keeps_the_columns_that_came_first_and_warns_in_every_format():
     assert result.stdout.startswith(columns)
     assert WARNING in result.stderr
     assert WARNING in " ".join(output("sweep", "-", *flags, stdin=TRUNK).split())
+
+
+@pytest.mark.parametrize("weight", [1, "auto"])
+def test_with_a_weight_the_cost_is_what_is_minimised_and_the_warning_goes(weight):
+    result = solve(TRUNK, f"--set=link_weight={weight}")
+    summary = json.loads(result.stdout.splitlines()[-1])["value"]
+    cost = summary["channel_cost"] + summary["link_weight"] * summary["link_traffic"]
+    assert f"x link traffic {cost:,.8g}, lower bound" in result.stderr
+    assert (summary["link_traffic"], "warning" in result.stderr) == (300, False)
+
+    flags = "-", f"--set=link_weight={weight}", "--time-limit=0.05", "--format=json"
+    answer = json.loads(output("sweep", *flags, stdin=TRUNK))
+    swept = answer["tables"]["costs"]["rows"]
+    compared = json.loads(output("compare", *flags, "--layer=channels", stdin=TRUNK))
+    for rows in swept, [row for row in compared if row["cost"]]:
+        weights = [(row["cost"] - row["channel_cost"]) / row["link_traffic"] for row in rows]
+        assert weights == pytest.approx([weights[0]] * len(rows))
+        assert weights[0] > 0
+        assert all(row["bound"] <= row["cost"] for row in rows)

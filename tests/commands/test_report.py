@@ -66,6 +66,15 @@ def test_a_plan_that_burdens_the_links_carries_the_warning():
     assert "Set link_weight to" in result.stderr
 
 
+def test_a_dearer_plan_says_what_it_is_for():
+    tight = [*shared_trunk(), event("link_added", a="source", b="site", capacity=35)]
+    assert "would relieve 1 overloaded link, for " in report(tight)
+    few_joins = report(
+        split_by_name("current_groups"), "--set=max_groups_per_user=1", "--set=delivery_weight=0"
+    )
+    assert "would keep limits that are broken now, at about the same cost" in few_joins
+
+
 def test_one_run_writes_the_same_figures_in_three_forms(tmp_path):
     paths = [tmp_path / f"report.{suffix}" for suffix in ("html", "json", "csv")]
     assert report(ODD, "--limit=50", *(f"--output={path}" for path in paths)) == ""

@@ -9,9 +9,9 @@ from castplan.analysis.assessment.today import Today
 from castplan.analysis.copy import Copy
 from castplan.analysis.difference import Difference, count_readdressed_flows
 from castplan.analysis.experiments import Experiment, pinned_flows, wanted_flows
-from castplan.analysis.figures import objective_of, saving
+from castplan.analysis.figures import saving
 from castplan.analysis.hashing import HashedPlan, link_warning
-from castplan.analysis.pins import try_without_pins
+from castplan.analysis.pins import has_pins_to_price, try_without_pins
 from castplan.analysis.report import Report, Row, Table, report, table, whole
 from castplan.analysis.sweep import (
     Progress,
@@ -65,7 +65,7 @@ class _Assessment:
         experiment.regroup(self._seconds * PLAN_SHARE)
         self._advance(PLAN_SHARE)
         network, planned = experiment.network, Copy.of(experiment.engine, self._copy.name)
-        weight = objective_of(network).link_weight
+        weight = network.summary()["link_weight"]
         plans = {
             "today": Loads.of(self._before),
             "hashing": Loads.of_hashing(HashedPlan(network, self._seconds * TREES_SHARE)),
@@ -88,6 +88,8 @@ class _Assessment:
             figures = plans["today"].figures, plans["planned"].figures
             rollout = Rollout(self._experiment(), *figures, weight)
             rollout.run(network.layers["channels"].outline(), self._limit)
+            # A rollout may have to take a detour, so it can need more than the net moves.
+            facts["moves"] = rollout.curve[-1]["moves"]
             tables["moves"] = whole(rollout.curve)
             tables["first_changes"] = whole(rollout.first_changes)
             facts["moves_for_half"] = rollout.halfway and rollout.halfway["moves"]
@@ -118,9 +120,10 @@ class _Assessment:
             "send_weight": settings.send_weight,
             "delivery_weight": settings.delivery_weight,
             "group_cost": settings.group_cost,
-            "link_weight": objective_of(network).link_weight,
+            "link_weight": summary["link_weight"],
             "pinned_flows": self._pinned,
             "pins_kept": self._keeps_pins,
+            "keeps_more_limits": _broken_limits(network) < _broken_limits(self._before),
             "floor": summary["channel_floor"],
         }
 
@@ -187,6 +190,10 @@ class _Assessment:
             )
         if count := own_row["overloaded_links"]:
             notes.append(f"The new plan leaves {count:,} of the links above their capacity.")
-        if self._pinned and self._keeps_pins:
+        if has_pins_to_price(experiment.network):
             notes.append(try_without_pins(experiment, self._seconds * PINS_SHARE).sentence)
         return list(filter(None, notes))
+
+
+def _broken_limits(network: Network) -> int:
+    return sum(network.channels.broken_limits.values())

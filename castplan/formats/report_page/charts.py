@@ -36,18 +36,20 @@ class Callout(NamedTuple):
     """Whether the text would rather be on that side, as it would under a falling line."""
 
 
-def linear_axis(
-    values: Sequence[float], label: Callable[[float], str] = brief, least_step: float = 0
-) -> Axis:
+def linear_axis(values: Sequence[float], label: Callable[[float], str] = brief) -> Axis:
     """It includes zero, and ends at round numbers."""
     low, high = min(0, *values), max(0, *values)
-    rough = max((high - low) / 5, least_step) or 1
-    unit = 10 ** math.floor(math.log10(rough))
-    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
+    step = _round_step(high - low)
     first = math.floor(low / step)
     last = max(first + 1, math.ceil(high / step))
     ticks = [step * number for number in range(first, last + 1)]
     return Axis(lambda value: 100 * (value / step - first) / (last - first), ticks, label)
+
+
+def count_axis(most: int) -> Axis:
+    """From zero to exactly `most`."""
+    ticks = range(0, most + 1, math.ceil(_round_step(most)))
+    return Axis(lambda count: 100 * count / max(1, most), ticks)
 
 
 def doubling_axis(counts: Sequence[int], kept: int) -> Axis:
@@ -114,6 +116,13 @@ def line_chart(
         tag("div.frame", plot),
         tag("p.axis", x_title),
     )
+
+
+def _round_step(span: float) -> float:
+    """The least of 1, 2 or 5 times a power of ten that covers the span in five steps."""
+    rough = span / 5 or 1
+    unit = 10.0 ** math.floor(math.log10(rough))
+    return next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
 
 
 def _grid(x: Axis, y: Axis) -> Iterator[Element]:

@@ -7,7 +7,7 @@ from castplan.analysis.report import Row
 from castplan.formats.report_page.charts import bar, legend
 from castplan.formats.report_page.elements import Content, data_table, identifier, tag
 from castplan.formats.report_page.findings import Findings
-from castplan.formats.report_page.numbers import amount, change, counted
+from castplan.formats.report_page.numbers import NO_CHANGE, amount, change, counted
 
 _MEASURES = {
     "received_traffic": "Received by all hosts",
@@ -27,7 +27,7 @@ _MOST_LOSING = 5
 
 
 def style_of(saving: float | None) -> str:
-    return "plain" if not saving or abs(saving) < 0.0005 else "better" if saving > 0 else "worse"
+    return "plain" if not saving or abs(saving) < NO_CHANGE else "better" if saving > 0 else "worse"
 
 
 def side_by_side(found: Findings) -> Element:
@@ -116,7 +116,8 @@ def _ranking(
     if gaining["total"] == total:
         summary = f"Every {noun} would {verbs[0]} less."
     else:
-        summary = f"Of {counted(total, noun)}, {less} would {verbs[0]} less and {more} more."
+        summary = f"Of {counted(total, noun)}, {less} would {verbs[0]} less"
+        summary += f" and {more} would {verbs[0]} more."
     summary += f" The figures are the rate that each {noun} {verbs[1]}."
     return [
         tag(

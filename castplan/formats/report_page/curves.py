@@ -7,6 +7,7 @@ from castplan.analysis.report import Row
 from castplan.formats.report_page.charts import (
     Callout,
     Series,
+    count_axis,
     doubling_axis,
     line_chart,
     linear_axis,
@@ -49,7 +50,7 @@ def moves(found: Findings) -> Content:
     chart = line_chart(
         f"Saving on {found.reference} cost" if found.has_today else "Saving on the cost of hashing",
         "Moves made",
-        linear_axis([row["moves"] for row in curve], least_step=1),
+        count_axis(curve[-1]["moves"]),
         linear_axis([row["saving"] for row in curve], lambda share: f"{100 * share:.3g}%"),
         series,
         callouts,
@@ -75,13 +76,17 @@ def _about_groups(found: Findings) -> list[str]:
     today = found.measures["channel_cost"]["today"]
     if found.has_links:
         today += found.facts["link_weight"] * found.measures["link_traffic"]["today"]
-    fewest = next((row for row in rows if row["cost"] < today and not row["broken_limits"]), None)
+    fewest = next((row for row in rows if row["cost"] < today and _fits(row)), None)
     if fewest and fewest["max_groups"] < min(own, found.measures["groups"]["today"]):
         reference = "today's plan" if found.has_today else f"hashing with {own:,}"
         sentences.append(f"With only {fewest['max_groups']:,}, it would still beat {reference}.")
-    if broken := [f"{row['max_groups']:,}" for row in rows if row["broken_limits"]]:
-        sentences.append(f"The plans for {', '.join(broken)} groups break a limit.")
+    if broken := [f"{row['max_groups']:,}" for row in rows if not _fits(row)]:
+        sentences.append(f"With {' or '.join(broken)}, it would break a limit or overload a link.")
     return sentences
+
+
+def _fits(row: Row) -> bool:
+    return not row["broken_limits"] and not row["overloaded_links"]
 
 
 def _groups_chart(found: Findings, title: str, measure: str) -> Element:

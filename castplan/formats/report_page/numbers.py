@@ -2,12 +2,14 @@
 
 import math
 
+NO_CHANGE = 0.0005
+"""A smaller share would be shown as 0.0%."""
 _SUFFIXES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"))
 
 
 def amount(value: float) -> str:
-    """At least three significant digits."""
-    if not value or isinstance(value, int):
+    """A whole number, or at least three significant digits."""
+    if value == round(value) and abs(value) < 1e15:
         return f"{value:,.0f}"
     if not 1e-4 <= abs(value) < 1e15:
         return f"{value:.3g}"
@@ -31,11 +33,11 @@ def percent(share: float) -> str:
 def change(saving: float | None) -> str:
     if saving is None:
         return ""
-    return (
-        percent(0)
-        if abs(saving) < 0.0005
-        else ("\N{MINUS SIGN}" if saving > 0 else "+") + percent(saving)
-    )
+    if abs(saving) < NO_CHANGE:
+        return percent(0)
+    if saving <= -9:
+        return f"\N{MULTIPLICATION SIGN}{1 - saving:,.0f}"
+    return ("\N{MINUS SIGN}" if saving > 0 else "+") + percent(saving)
 
 
 def counted(count: int, noun: str) -> str:

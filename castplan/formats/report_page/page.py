@@ -52,12 +52,8 @@ def render(report: Report, source: str, date: str) -> str:
 def _verdict(found: Findings) -> str:
     saving, received = found.facts["saving"], found.saving("received_traffic")
     on_links = found.saving("link_traffic")
-    if saving <= -_WORTH_A_HEADLINE:
-        return f"The new plan would cost {percent(saving)} more than {found.reference}"
     if saving < _WORTH_A_HEADLINE:
-        if (overloads := found.measures.get("overloaded_links")) and overloads["saving"]:
-            return "Regrouping would change which links are overloaded, at about the same cost"
-        return "Regrouping would save next to nothing"
+        return _verdict_without_saving(found, saving)
     against = "" if found.has_today else ", compared with hashing"
     if received < _WORTH_A_HEADLINE:
         if on_links >= _WORTH_A_HEADLINE:
@@ -68,6 +64,20 @@ def _verdict(found: Findings) -> str:
         verb = "and link traffic" if on_links > 0 else "but raise link traffic"
         verdict += f", {verb} by {percent(on_links)}"
     return verdict + against
+
+
+def _verdict_without_saving(found: Findings, saving: float) -> str:
+    """Capacities and limits come before cost, so a dearer plan may still be the better one."""
+    is_dearer = saving <= -_WORTH_A_HEADLINE
+    price = f"for {percent(saving)} more cost" if is_dearer else "at about the same cost"
+    overloads = found.measures.get("overloaded_links")
+    if overloads and (mended := overloads["today"] - overloads["planned"]) > 0:
+        return f"Regrouping would relieve {counted(mended, 'overloaded link')}, {price}"
+    if found.facts["keeps_more_limits"]:
+        return f"Regrouping would keep limits that are broken now, {price}"
+    if is_dearer:
+        return f"The new plan would cost {percent(saving)} more than {found.reference}"
+    return "Regrouping would save next to nothing"
 
 
 def _lede(found: Findings) -> Element:
@@ -83,7 +93,7 @@ def _lede(found: Findings) -> Element:
         "p.lede",
         f"This network sends {flows} to {hosts}. "
         "A host that joins a multicast group receives every flow in it, wanted or not. "
-        f"{'Today' if found.has_today else 'With hashing'}, {before} of what hosts receive is "
+        f"{'Today' if found.has_today else 'Under hashing'}, {before} of what hosts receive is "
         f"unwanted, with {counted(groups['today'], 'group')}. In the new plan it is {after}, with "
         + (
             "as many groups." if groups["planned"] == groups["today"] else f"{groups['planned']:,}."
@@ -101,7 +111,7 @@ def _tiles(found: Findings) -> Element:
             detail = f"from {amount(row['today'])} to {amount(row['planned'])}"
             style = comparison.style_of(row["saving"])
             tiles.append(_tile(title, change(row["saving"] or 0), detail, style))
-    moved = f"{facts['flows_moved']:,} of {counted(facts['flows'], 'flow')} change address"
+    moved = f"a new address for {counted(facts['flows_moved'], 'flow')}"
     tiles.append(_tile("Moves in all", f"{facts['moves']:,}", moved))
     if (half := facts["moves_for_half"]) and half < facts["moves"]:
         share = f"moves, or {percent(half / facts['moves'])} of all"
