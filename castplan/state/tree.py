@@ -75,7 +75,7 @@ class Tree:
         self.changed_receivers: dict[Node, None] = {}
         """The nodes that gained their first subscriber or lost their last."""
         self.loose: list[Vertex] = []
-        """Vertices that lost a link or their reason to be here."""
+        """Vertices that lost a link or their subscribers, and may no longer be needed."""
         self.stale: dict[Vertex, None] = {}
         """Vertices whose figures are out of date."""
         self.stale_core: dict[Vertex, None] = {}
@@ -165,10 +165,15 @@ class Tree:
             self.undo_log.setdefault(vertex.node, parent.node)
         self.roots[vertex] = vertex.parent = None
         del parent.children[vertex]
-        self.loose += vertex, parent
+        if not vertex.is_terminal:
+            self.loose.append(vertex)
+        if not parent.is_terminal:
+            self.loose.append(parent)
         self._disturb(vertex, parent, in_use=False)
 
     def reroot(self, vertex: Vertex) -> None:
+        if not vertex.parent:
+            return
         path = [vertex]
         while parent := path[-1].parent:
             self.cut(path[-1])
@@ -244,7 +249,9 @@ class Tree:
 
     def _disturb(self, vertex: Vertex, parent: Vertex, in_use: bool) -> None:
         self.changed[vertex.node] = self.changed[parent.node] = None
-        self.stale[parent] = self.stale[vertex] = None
+        if parent.own_silence:  # Otherwise nothing below can change its figures.
+            self.stale[parent] = None
+        self.stale[vertex] = None
         if vertex.in_core:
             self.stale_core[parent] = None
             self.core_has_moved = True
@@ -296,9 +303,10 @@ def below(root: Vertex, limit: float = math.inf) -> list[Vertex]:
     """A subtree, parents before children. It is whole if it has at most `limit` vertices."""
     vertices = [root]
     for vertex in vertices:
-        vertices.extend(vertex.children)
-        if len(vertices) > limit:
-            break
+        if vertex.children:
+            vertices += vertex.children
+            if len(vertices) > limit:
+                break
     return vertices
 
 

@@ -45,7 +45,7 @@ def check_trees(inputs, plan, graph):
         if (capacity := graph.edges[link]["capacity"]) is not None and rate > capacity * (1 + 1e-9)
     }
     cost = math.fsum(record["cost"] for record in plan["tree"].values())
-    figures = {
+    return {
         "tree_cost": cost,
         "link_traffic": math.fsum(traffic),
         "tree_objective": math.fsum(setup + traffic)
@@ -55,7 +55,6 @@ def check_trees(inputs, plan, graph):
         "late": sum(len(record["late"]) for record in plan["tree"].values()),
         "overloaded_links": len(overloaded),
     }
-    return {name: value for name, value in figures.items() if name in plan["summary"]["plan"]}
 
 
 def _bound(*owners):

@@ -18,6 +18,8 @@ _DETOUR_STEPS = 5000
 
 def connect(context: RepairContext, tree: Tree) -> list[Node]:
     """Returns the nodes that hang from a new link."""
+    if len(tree.roots) == 1 and tree.receivers and next(iter(tree.roots)).node in tree.sources:
+        return []
     component_of = context.topology.components.of
     pieces: dict[Component[Node], list[Vertex]] = {}
     for root in tree.roots:
@@ -71,7 +73,9 @@ def _join_all(context: RepairContext, tree: Tree, roots: list[Vertex], added: li
     pieces, size = dict.fromkeys(roots), 1
     while len(pieces) > 1:
         for root in list(pieces):
-            if root in pieces and len(pieces) > 1 and len(piece := below(root, size)) <= size:
+            if root not in pieces or len(pieces) == 1 or len(root.children) >= size:
+                continue
+            if len(piece := below(root, size)) <= size:
                 del pieces[_join(tree, root, _path_out(context, tree, piece), added)]
         size *= 4
     return next(iter(pieces))
@@ -93,7 +97,7 @@ def _path_out(context: RepairContext, tree: Tree, piece: list[Vertex]) -> list[N
             lambda vertex: vertex not in inside,
             factor=factor,
             may_use=may_use,
-            most_steps=len(origins) + _DETOUR_STEPS if may_use else math.inf,
+            most_steps=_DETOUR_STEPS if may_use else math.inf,
         ):
             return path
     raise AssertionError("two pieces of one component have no path between them")

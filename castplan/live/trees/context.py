@@ -1,7 +1,7 @@
 """What every tree repair works with: the settings, the loads, and a way to try a change."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from castplan.live.layer import Score
@@ -14,7 +14,7 @@ from castplan.live.undo import recording
 from castplan.solvers.tolerance import ROUNDING
 from castplan.state.exact import to_float
 from castplan.state.settings import Settings
-from castplan.state.topology import Ends, Node, Topology, ends
+from castplan.state.topology import Ends, Link, Node, Topology, ends
 from castplan.state.tree import Parents, Tree, TreeIndex
 
 
@@ -74,14 +74,14 @@ class RepairContext:
         if tree.loose:
             tree.prune()
         if tree.stale_core:
-            update_core(tree)
+            update_core(tree, self.settings.duplex)
         if self.is_timed(tree):
             update_timing(tree, self.group_bound(tree))
         elif tree.timed_for is not None:
             tree.timed_for, tree.late = None, {}
         if tree.stale:
             update_costs(tree, self.counts_traffic, self.settings.duplex)
-        if tree.limited_links or tree.stale_loads:
+        if tree.stale_loads or tree.limited_links:
             self.loads.update(tree, self.settings.duplex)
 
     def objective(self, tree: Tree) -> float:
@@ -104,13 +104,25 @@ class RepairContext:
         if self._is_trying:
             yield
             return
-        score, self._is_trying = self.score(tree), True
+        score = self.score(tree) if self.needs_checking(tree) or self.limited_links else None
+        self._is_trying = True
         with recording(tree) as before:
             yield
             tree.prune()
         self._is_trying = False
-        if before and not (self.score(tree).beats(score) and self.take_moves(tree, before)):
-            self.undo(tree, before)
+        if not before:
+            return
+        gains = self.score(tree).beats(score) if score else self._weighs_less(tree, before)
+        if not (gains and self.take_moves(tree, before)):
+            tree.set_parents(before)
+            if score:
+                self.update(tree)
+
+    def _weighs_less(self, tree: Tree, before: Parents) -> bool:
+        factor, vertices = self.cost_factor(tree), filter(None, map(tree.vertices.get, before))
+        old = [node.links[parent] for node, parent in before.items() if parent]
+        new = [vertex.link for vertex in vertices if vertex.parent]
+        return weight_of(new, factor) < weight_of(old, factor) * (1 - ROUNDING)
 
     def undo(self, tree: Tree, before: Parents) -> None:
         tree.set_parents(before)
@@ -137,6 +149,10 @@ class RepairContext:
             return False
         old, new = _links_before_and_now(tree, before)
         return any(link in self.topology.damped for link in new - old)
+
+
+def weight_of(links: Iterable[Link], factor: float) -> float:
+    return sum([link.setup_cost + link.cost * factor for link in links])
 
 
 def links_changed(tree: Tree, before: Parents) -> int:

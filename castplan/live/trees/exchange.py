@@ -13,67 +13,94 @@ from castplan.solvers.tolerance import ROUNDING
 from castplan.state.topology import Node
 from castplan.state.tree import Tree, Vertex, below
 
-_NEARBY_VERTICES = 16
+_NEARBY_VERTICES = 8
 """How many vertices below a key path a cheaper path may end at."""
 _NEARBY_STEPS = 100
 """How many nodes outside the tree the search for it may reach."""
 _RELIEF_VERTICES, _RELIEF_STEPS = 128, 2000
 """The same two, for a way round an overloaded link."""
+_MOST_BRANCHES = 16
+"""A fork with more is too well placed to be worth a search for each."""
 LONGEST_CYCLE = 64
 """How far up a tree is followed to find the cycle that a new link closes."""
+
+
+def is_key(vertex: Vertex) -> bool:
+    return vertex.is_terminal or len(vertex.children) > 1
+
+
+class KeyPath:
+    """The key path through the link above a vertex."""
+
+    def __init__(self, context: RepairContext, tree: Tree, vertex: Vertex) -> None:
+        while not vertex.is_terminal and len(vertex.children) == 1:
+            (vertex,) = vertex.children
+        self.bottom = top = vertex
+        self.factor, self.inward, self.outward = context.cost_factor(tree), 0, 0
+        """What multiplies its cost, and the exact rates that it carries down and up."""
+        if context.needs_checking(tree):  # Checking keeps these figures up to date.
+            self.factor = traffic_factor(context, tree, vertex.silence, vertex.sent)
+            self.inward = sum(tree.sources.values()) - vertex.sent if vertex.silence < 1 else 0
+            self.outward = vertex.sent
+        self.interior: set[Node] = set()
+        self.weight = 0.0
+        while top.parent:
+            self.weight += top.link.setup_cost + top.link.cost * self.factor
+            top = top.parent
+            if is_key(top):
+                break
+            self.interior.add(top.node)
+        self.top = top
+
+
+class _Pieces(dict[Vertex, Vertex]):
+    """Each vertex's piece, were the tree cut above those given. A piece is named by its top."""
+
+    def __missing__(self, vertex: Vertex) -> Vertex:
+        walked = []
+        while vertex not in self and vertex.parent:
+            walked.append(vertex)
+            vertex = vertex.parent
+        piece = self.get(vertex, vertex)
+        self.update(dict.fromkeys(walked, piece))
+        return piece
 
 
 def replace_key_path(
     context: RepairContext, tree: Tree, vertex: Vertex, relief: bool = False
 ) -> None:
     """Look for a cheaper way than the key path above `vertex`; for `relief`, any with room."""
-    while not vertex.is_terminal and len(vertex.children) == 1:
-        (vertex,) = vertex.children
-    # Where these figures matter, every change is checked, which keeps them up to date.
-    silence, sent = (vertex.silence, vertex.sent) if context.needs_checking(tree) else (0.0, 0)
-    factor = traffic_factor(context, tree, silence, sent) or 1.0
-    interior: set[Node] = set()
-    weight, top = 0.0, vertex
-    while top.parent:
-        weight += top.link.setup_cost + top.link.cost * factor
-        top = top.parent
-        if top.is_terminal or len(top.children) > 1:
-            break
-        interior.add(top.node)
-    if top is vertex:
+    old = KeyPath(context, tree, vertex)
+    bottom = old.bottom
+    if old.top is bottom:
         return
     limit = _RELIEF_VERTICES if relief else _NEARBY_VERTICES
-    lower = below(vertex, limit)
-    is_above = dict.fromkeys(lower, False)
-    is_above[top] = True
-
-    def is_goal(start: Vertex) -> bool:
-        walked, step = [], start
-        while step not in is_above and step.parent:
-            walked.append(step)
-            step = step.parent
-        above = is_above.get(step, True)
-        is_above.update(dict.fromkeys(walked, above))
-        return above
-
-    on_backbone = context.settings.trees_on_backbone
-    inward = sum(tree.sources.values()) - sent if context.settings.duplex and silence < 1 else 0
+    lower = below(bottom, limit)
+    pieces = _Pieces.fromkeys(lower, bottom)
+    pieces[old.top] = old.top
     path = cheapest_path(
         context,
         tree,
-        [v.node for v in lower[:limit] if not on_backbone or v.node.is_relay or v is vertex],
-        is_goal,
-        factor=factor,
-        may_use=link_filter(context, tree, inward, sent),
-        free=interior,
-        under=math.inf if relief else weight * (1 - ROUNDING),
-        most_steps=limit + (_RELIEF_STEPS if relief else _NEARBY_STEPS),
+        _origins(context, lower[:limit]),
+        lambda goal: pieces[goal] is not bottom,
+        factor=old.factor,
+        may_use=link_filter(context, tree, old.inward, old.outward),
+        free=old.interior,
+        under=math.inf if relief else old.weight * (1 - ROUNDING),
+        most_steps=_RELIEF_STEPS if relief else _NEARBY_STEPS,
     )
     if path and relief:
         with context.only_if_better(tree):
-            swap(tree, vertex, path)
+            swap(tree, bottom, path)
     elif path:
-        _swap_if_better(context, tree, vertex, path)
+        _swap_if_better(context, tree, bottom, path)
+
+
+def _origins(context: RepairContext, subtree: list[Vertex]) -> list[Node]:
+    """The nodes of a subtree that a new path may end at. Its top has a link to spare."""
+    if context.settings.trees_on_backbone:
+        return [v.node for v in subtree if v.node.is_relay or v is subtree[0]]
+    return [vertex.node for vertex in subtree]
 
 
 def try_above(context: RepairContext, tree: Tree, node: Node) -> None:
@@ -85,14 +112,58 @@ def try_above(context: RepairContext, tree: Tree, node: Node) -> None:
 
 def _try_without_fork(context: RepairContext, tree: Tree, fork: Vertex) -> None:
     """Remove a fork that is no terminal, with its key paths, and join the pieces afresh."""
-    large = sum(len(below(child, _NEARBY_VERTICES)) > _NEARBY_VERTICES for child in fork.children)
-    # Joining lists all pieces but the largest, so there may be only one large one below.
-    if large < 2:
+    if len(fork.children) <= _MOST_BRANCHES and _can_spare(context, tree, fork):
         with context.only_if_better(tree):
             for vertex in [fork, *fork.children]:
                 tree.cut(vertex)
             tree.prune()
             connect(context, tree)
+
+
+def _can_spare(context: RepairContext, tree: Tree, fork: Vertex) -> bool:
+    """Whether the fork's pieces can be joined for less. Most cannot, and this changes nothing."""
+    above = KeyPath(context, tree, fork)
+    branches = [KeyPath(context, tree, child) for child in fork.children]
+    free = {fork.node}.union(above.interior, *(path.interior for path in branches))
+    spare = (above.weight + sum(path.weight for path in branches)) * (1 - ROUNDING)
+    pieces = _Pieces({path.bottom: path.bottom for path in branches} | {above.top: above.top})
+    origins = {p.bottom: _origins(context, below(p.bottom, _NEARBY_VERTICES)) for p in branches}
+    joined_to: dict[Vertex, Vertex] = {}
+
+    def piece_of(vertex: Vertex) -> Vertex:
+        piece = pieces[vertex]
+        while piece in joined_to:
+            piece = joined_to[piece]
+        return piece
+
+    for branch in sorted(branches, key=lambda path: len(origins[path.bottom])):
+        own = branch.bottom
+        path = cheapest_path(
+            context,
+            tree,
+            origins[own],
+            lambda goal: piece_of(goal) is not own,  # noqa: B023
+            factor=branch.factor,
+            may_use=link_filter(context, tree),
+            free=free,
+            under=spare,
+            most_steps=_NEARBY_STEPS,
+        )
+        if not path:
+            return False
+        spare -= _weight(path, branch.factor)
+        other = joined_to[own] = piece_of(tree.vertices[path[0]])
+        if other in origins:
+            origins[other] += path[1:-1] + origins[own]
+    return True
+
+
+def _weight(path: list[Node], factor: float) -> float:
+    weight = 0.0
+    for here, there in pairwise(path):
+        link = here.links[there]
+        weight += link.setup_cost + link.cost * factor
+    return weight
 
 
 def try_link(context: RepairContext, tree: Tree, a: Node, b: Node) -> None:
@@ -123,14 +194,11 @@ def shortcut(context: RepairContext, tree: Tree, path: list[Node]) -> None:
         return
     if context.settings.trees_on_backbone and not all(node.is_relay for node in path):
         return
-    weight, factor, may_use = 0.0, context.cost_factor(tree), link_filter(context, tree)
-    for here, there in pairwise(path):
-        if may_use and not may_use(here, there):
-            return
-        link = here.links[there]
-        weight += link.setup_cost + link.cost * factor
+    factor, may_use = context.cost_factor(tree), link_filter(context, tree)
+    if may_use and not all(map(may_use, path, path[1:])):
+        return
     fork = common_ancestor(a, b, LONGEST_CYCLE)
-    heaviest, cut, cut_side = weight * (1 + ROUNDING), None, a
+    heaviest, cut, cut_side = _weight(path, factor) * (1 + ROUNDING), None, a
     for start in (a, b) if fork else ():
         vertex = lowest = start
         length = 0.0

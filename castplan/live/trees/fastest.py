@@ -9,8 +9,8 @@ from castplan.state.topology import Ends, Node
 
 _MOST_NODES_KEPT = 500_000
 """In all origins' paths together, which is about 50 MB."""
-_MOST_LINKS_FOLLOWED = 256
-"""After more changes than this in one revision, searching afresh is about as quick."""
+_MOST_LINKS_FOLLOWED = 64
+"""After more changes than this, searching afresh is about as quick."""
 
 
 class FastestPaths:
@@ -21,8 +21,8 @@ class FastestPaths:
         self.delay = {origin: 0.0}
         self.previous: dict[Node, Node] = {}
         self.rerouted: list[Node] = []
-        """The nodes that got another path at the last change of links."""
-        self.upkeep_since_use = 0
+        """The nodes that got another path when it last caught up."""
+        self.changed_links: list[Ends] = []
         self._spread([origin])
 
     def path_to(self, node: Node) -> list[Node]:
@@ -31,9 +31,16 @@ class FastestPaths:
             path.append(self.previous[path[-1]])
         return path[::-1]
 
-    def follow(self, links: list[Ends]) -> None:
+    def catch_up(self) -> None:
         """Search again only below the changed links that were in use, and beyond the others."""
-        delay, previous = self.delay, self.previous
+        if not self.changed_links:
+            return
+        delay, previous, links, self.changed_links = (
+            self.delay,
+            self.previous,
+            self.changed_links,
+            [],
+        )
         cut_off = []
         for a, b in links:
             for upper, lower in (a, b), (b, a):
@@ -48,7 +55,6 @@ class FastestPaths:
         rim = {other: None for node in cut_off for other in node.links if other in delay}
         rim.update((node, None) for link in links for node in link if node in delay)
         self.rerouted = self._spread(rim)
-        self.upkeep_since_use += len(links) + len(cut_off) + len(self.rerouted)
 
     def _spread(self, starts: Iterable[Node]) -> list[Node]:
         """Dijkstra's algorithm from nodes that have their delay. Returns those that it improved."""
@@ -86,18 +92,20 @@ class FastestPathCache:
             paths = FastestPaths(origin, reach, self._on_backbone)
             while len(self._paths) * len(paths.delay) > _MOST_NODES_KEPT:
                 del self._paths[next(iter(self._paths))]
-        self._paths[origin], paths.upkeep_since_use = paths, 0
+        self._paths[origin] = paths
+        paths.catch_up()
         return paths
 
     def follow(self, links: list[Ends]) -> None:
-        """Take in links that came, went or have another delay."""
-        kept = {} if len(links) > _MOST_LINKS_FOLLOWED else self._paths
-        # Paths go once keeping them has cost as much as finding them again would.
-        self._paths = {o: p for o, p in kept.items() if p.upkeep_since_use <= len(p.delay)}
-        for paths in self._paths.values():
-            paths.follow(links)
+        """Note links that came, went or have another delay. Paths catch up when they are used."""
+        for origin, paths in list(self._paths.items()):
+            if len(paths.changed_links) + len(links) > _MOST_LINKS_FOLLOWED:
+                del self._paths[origin]
+            else:
+                paths.changed_links += links
 
     def may_have_rerouted(self, origin: Node, nodes: dict[Node, None]) -> bool:
         """Whether the last change of links may have given any of these another path."""
-        paths = self._paths.get(origin)
+        if paths := self._paths.get(origin):
+            paths.catch_up()
         return paths is None or not nodes.keys().isdisjoint(paths.rerouted)

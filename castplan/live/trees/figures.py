@@ -19,20 +19,23 @@ from castplan.state.tree import Tree, Vertex, below
 _ONE = to_exact(1.0)
 
 
-def update_core(tree: Tree) -> None:
+def update_core(tree: Tree, duplex: bool) -> None:
     """Bring `in_core` and `sent` up to date."""
     waiting, sources = tree.stale_core, tree.sources
     while waiting:
-        vertex = waiting.popitem()[0]
-        in_core, sent = vertex.node in sources, sources.get(vertex.node, 0)
-        for child in vertex.children:
-            if child.in_core:
-                in_core, sent = True, sent + child.sent
-        if in_core != vertex.in_core or sent != vertex.sent:
+        vertex: Vertex | None = waiting.popitem()[0]
+        while vertex and vertex not in waiting:
+            in_core = vertex.node in sources
+            sent = sources[vertex.node] if in_core else 0
+            for child in vertex.children:
+                if child.in_core:
+                    in_core, sent = True, sent + child.sent if sent else child.sent
+            if in_core == vertex.in_core and sent == vertex.sent:
+                break
+            if vertex.silence or duplex or in_core != vertex.in_core:
+                tree.stale[vertex] = None
             vertex.in_core, vertex.sent = in_core, sent
-            tree.stale[vertex] = None
-            if vertex.parent:
-                waiting[vertex.parent] = None
+            vertex = vertex.parent
 
 
 def update_costs(tree: Tree, counts_traffic: bool, duplex: bool) -> None:
@@ -58,12 +61,11 @@ def update_costs(tree: Tree, counts_traffic: bool, duplex: bool) -> None:
                 upstream = vertex.sent * (to_exact(link.cost) - use)
             elif link.setup_cost:
                 cost = to_exact(link.setup_cost + link.cost * (1 - silence))
-            if vertex.is_terminal:
-                if vertex.node not in tree.sources:
-                    floor = to_exact(vertex.node.cheapest_link * (1 - vertex.own_silence))
-                elif not counts_traffic:
-                    floor = to_exact(vertex.node.cheapest_link)
-            if silence != vertex.silence:
+            if vertex.in_core and vertex.node in tree.sources:
+                floor = 0 if counts_traffic else to_exact(vertex.node.cheapest_link)
+            elif vertex.is_terminal:
+                floor = to_exact(vertex.node.cheapest_link * (1 - vertex.own_silence))
+            if silence != vertex.silence and parent.own_silence:
                 waiting[parent] = None
             if duplex:
                 tree.mark_load(vertex)

@@ -3,7 +3,7 @@
 from itertools import islice
 
 from castplan.live.trees.context import RepairContext
-from castplan.live.trees.exchange import LONGEST_CYCLE, shortcut
+from castplan.live.trees.exchange import LONGEST_CYCLE, KeyPath, shortcut
 from castplan.live.trees.paths import link_filter
 from castplan.solvers.tolerance import ROUNDING
 from castplan.state.topology import Node
@@ -17,29 +17,41 @@ _MOST_SPOKES = 100
 
 def try_hubs_around(context: RepairContext, tree: Tree, node: Node) -> None:
     """A vertex that is new to the tree, or a node beside it, may be a better hub for others."""
-    vertices = tree.vertices
-    if node in vertices:
-        factor, on_backbone = context.cost_factor(tree), context.settings.trees_on_backbone
-        outside = [n for n in node.links if n not in vertices and (n.is_relay or not on_backbone)]
-        if node.is_relay or not on_backbone:
-            _try_hub(context, tree, node, factor)
-        for hub in outside[:_MOST_HUBS]:
-            _try_hub(context, tree, hub, factor)
+    vertices, on_backbone = tree.vertices, context.settings.trees_on_backbone
+    if node not in vertices:
+        return
+    factor = context.cost_factor(tree)
+    # A hub that is farther than the node's present way to the tree rarely pays.
+    within = KeyPath(context, tree, vertices[node]).weight
+    outside = [
+        hub
+        for hub, link in node.links.items()
+        if hub not in vertices
+        and link.setup_cost + link.cost * factor <= within
+        and (hub.is_relay or not on_backbone)
+    ]
+    if node.is_relay or not on_backbone:
+        _try_hub(context, tree, node, factor)
+    for hub in outside[:_MOST_HUBS]:
+        _try_hub(context, tree, hub, factor)
 
 
 def _try_hub(context: RepairContext, tree: Tree, hub: Node, factor: float) -> None:
     vertices = tree.vertices
+    own = vertices.get(hub)
     star = {
-        vertices[other]: link.setup_cost + link.cost * factor
+        vertex: link.setup_cost + link.cost * factor
         for other, link in islice(hub.links.items(), _MOST_SPOKES)
-        if other in vertices
+        if (vertex := vertices.get(other))
+        and not (own and (vertex.parent is own or vertex is own.parent))
     }
-    if own := vertices.get(hub):
-        star = {
-            v: weight for v, weight in star.items() if v.parent is not own and v is not own.parent
-        }
+    if own:
         star[own] = 0.0
-    if len(star) < 2 or _gain_of_star(star, factor) <= ROUNDING * max(star.values()):
+    # With two links a new hub is only a path, and for a vertex's one link there is one cycle.
+    is_worth_trying = (
+        _gain_of_star(star, factor) > ROUNDING * max(star.values()) if len(star) > 2 else own
+    )
+    if not is_worth_trying:
         return
     spokes = [vertex.node for vertex in sorted(star, key=star.__getitem__) if vertex is not own]
     if own:
@@ -89,10 +101,12 @@ def _gain_of_star(star: dict[Vertex, float], factor: float) -> float:
     for vertex in ready:
         if vertex in key_path_above:
             upper, weight = key_path_above[vertex]
-            weight = max(weight, worst[vertex])
+            if worst[vertex] > weight:
+                weight = worst[vertex]
             if upper in worst:
-                gain += max(weight, worst[upper])
-                weight = min(weight, worst[upper])
+                if (rival := worst[upper]) < weight:
+                    rival, weight = weight, rival
+                gain += rival
             worst[upper] = weight
             paths_below[upper] -= 1
             if not paths_below[upper]:

@@ -5,17 +5,15 @@ from typing import NamedTuple
 
 from castplan.live.trees.backlog import Backlog
 from castplan.live.trees.context import RepairContext
-from castplan.live.trees.exchange import try_above, try_link
+from castplan.live.trees.exchange import is_key, try_above, try_link
 from castplan.live.trees.hubs import try_hubs_around
 from castplan.state.topology import Ends, Node
-from castplan.state.tree import Tree, Vertex
+from castplan.state.tree import Tree
 
 _MOST_WAITING = 512
 """The exchanges that a tree keeps for later, while the brakes hold them back."""
 _CHANGES_PER_REVIEW = 3
 """A change can open a better way far from it, so this many pay for one exchange elsewhere."""
-_REVIEWED_SHARE = 0.2
-"""The most promising part of a tree's key paths, which are reviewed before sorting them again."""
 
 
 class Exchange(NamedTuple):
@@ -47,9 +45,7 @@ class TreeImprovement:
         context, tree = self._context, self._tree
         reviews, self._unreviewed_changes = divmod(self._unreviewed_changes, _CHANGES_PER_REVIEW)
         if reviews and not self._to_review:
-            keys = [v for v in tree.vertices.values() if v.is_terminal or len(v.children) > 1]
-            keys.sort(key=_promise)
-            self._to_review = [v.node for v in keys[int(len(keys) * (1 - _REVIEWED_SHARE)) :]]
+            self._to_review = _worth_reviewing(tree)
         count = min(reviews, len(self._to_review))
         self.backlog.add([Exchange(try_above, (self._to_review.pop(),)) for _ in range(count)])
         if context.needs_checking(tree):
@@ -57,7 +53,12 @@ class TreeImprovement:
         self.backlog.work(lambda exchange: exchange.attempt(context, tree, *exchange.nodes))
 
 
-def _promise(vertex: Vertex) -> tuple[bool, int]:
-    """Paths over nodes that are no terminals have the most alternatives; then come dear links."""
-    parent = vertex.parent
-    return bool(parent and not (vertex.is_terminal and parent.is_terminal)), vertex.exact_cost
+def _worth_reviewing(tree: Tree) -> list[Node]:
+    """Forks, and key paths of several links. Single links between terminals hardly ever gain."""
+    return [
+        node
+        for node, vertex in tree.vertices.items()
+        if not vertex.is_terminal
+        and vertex.parent
+        and (len(vertex.children) > 1 or is_key(vertex.parent))
+    ]

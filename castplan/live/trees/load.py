@@ -8,13 +8,15 @@ from dataclasses import dataclass, field
 from castplan.live.trees.figures import silence_above
 from castplan.solvers.tolerance import ROUNDING
 from castplan.state.exact import to_exact, to_float
-from castplan.state.topology import Ends, Node, ends
+from castplan.state.topology import Ends, Link, Node, ends
 from castplan.state.tree import Tree, Vertex, below
 
 Rates = tuple[int, int]
 """Exact rates over a link: from the first of its ends to the second, and back."""
 
 _NOTHING: Rates = 0, 0
+_LIMIT = to_exact(1.0) * (1 + ROUNDING)
+"""The exact load that a capacity of 1 can bear."""
 
 
 @dataclass(slots=True)
@@ -42,8 +44,8 @@ class LinkLoads:
         capacity = a.links[b].capacity
         if capacity is None or not rate:
             return True
-        limit, load = capacity * (1 + ROUNDING), self._loads.get((a, b), 0) + rate
-        return to_float(load) <= limit or to_float(load - self._rate(tree, a, b)) <= limit
+        limit, load = capacity * _LIMIT, self._loads.get((a, b), 0) + rate
+        return load <= limit or load - self._rate(tree, a, b) <= limit
 
     def adds_to_overload(self, tree: Tree, link: Ends) -> bool:
         return any(self._rate(tree, a, b) and self._excess(a, b) for a, b in (link, link[::-1]))
@@ -60,7 +62,8 @@ class LinkLoads:
                 tree.mark_all_loads()
             changed = {key: (rate, rate) for key in tree.stale_loads if key in tree.limited_links}
         for key in tree.stale_loads:
-            self._book(key, share, changed.get(key, _NOTHING), duplex)
+            if (rates := changed.get(key, _NOTHING)) != share.rates.get(key, _NOTHING):
+                self._book(key, share, rates, duplex)
         tree.stale_loads = {}
         if not tree.limited_links:
             del self._shares[tree]
@@ -85,14 +88,20 @@ class LinkLoads:
         return rates
 
     def _book(self, key: Ends, share: _Share, rates: Rates, duplex: bool) -> None:
-        a, b = key
-        before = share.rates.pop(key, _NOTHING)
+        before, loads, back = share.rates.pop(key, _NOTHING), self._loads, key[::-1]
         if rates != _NOTHING:
             share.rates[key] = rates
-        for way, change in (key, rates[0] - before[0]), ((b, a), rates[1] - before[1]):
-            if load := self._loads.pop(way, 0) + change:
-                self._loads[way] = load
-        excess = self._excess(a, b) + (self._excess(b, a) if duplex else 0)
+        if load := loads.pop(key, 0) + rates[0] - before[0]:
+            loads[key] = load
+        if load_back := loads.pop(back, 0) + rates[1] - before[1]:
+            loads[back] = load_back
+        link = key[0].links.get(key[1])
+        if key in self.overloaded or _exceeds(load if load > load_back else load_back, link):
+            self.judge(key, duplex)
+
+    def judge(self, key: Ends, duplex: bool) -> None:
+        """Work out a link's excess again, as is needed when its capacity changes."""
+        excess = self._excess(*key) + (self._excess(*key[::-1]) if duplex else 0)
         self.exact_excess += excess - self.overloaded.get(key, 0)
         if not excess:
             self.overloaded.pop(key, None)
@@ -107,9 +116,11 @@ class LinkLoads:
 
     def _excess(self, a: Node, b: Node) -> int:
         link, load = a.links.get(b), self._loads.get((a, b), 0)
-        if link and link.capacity is not None and to_float(load) > link.capacity * (1 + ROUNDING):
-            return load - to_exact(link.capacity)
-        return 0
+        return load - to_exact(link.capacity or 0.0) if link and _exceeds(load, link) else 0
+
+
+def _exceeds(load: int, link: Link | None) -> bool:
+    return link is not None and link.capacity is not None and load > link.capacity * _LIMIT
 
 
 def crossing(lower: Vertex, whole: int, is_heard_above: bool) -> Rates:

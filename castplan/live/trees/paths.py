@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 
 from castplan.live.trees.context import RepairContext
 from castplan.state.exact import to_exact
@@ -57,21 +57,23 @@ def cheapest_path(
     """The cheapest path from a goal vertex to an origin that weighs less than `under`.
 
     A link weighs its setup cost plus `factor` times its cost. The path crosses only nodes that are
-    outside the tree or in `free`.
+    outside the tree or in `free`, and the search ends once it has reached `most_steps` of them.
     """
     vertices, on_backbone = tree.vertices, context.settings.trees_on_backbone
     best = dict.fromkeys(origins, 0.0)
     came_from: dict[Node, Node] = {}
     # A node that is no goal has at least its cheapest link to go, so it queues with that added.
-    queue = [(node.cheapest_link * factor, order, 0.0, node) for order, node in enumerate(origins)]
-    heapify(queue)
-    order, goal = len(queue), None
-    while queue and order < most_steps:
-        at_least, _, distance, node = heappop(queue)
-        if at_least >= under:
-            break
-        if distance > best[node]:
-            continue
+    queue: list[tuple[float, int, float, Node]] = []
+    unvisited, order, goal = origins[::-1], 0, None
+    while unvisited or (queue and order < most_steps):
+        if unvisited:
+            node, distance = unvisited.pop(), 0.0
+        else:
+            at_least, _, distance, node = heappop(queue)
+            if at_least >= under:
+                break
+            if distance > best[node]:
+                continue
         for other, link in node.links.items():
             further = distance + link.setup_cost + link.cost * factor
             if further >= under or (other in best and further >= best[other]):
@@ -89,7 +91,7 @@ def cheapest_path(
                     heappush(queue, (at_least, order, further, other))
             elif is_goal(vertex) and (may_use is None or may_use(node, other)):
                 under, goal, came_from[other] = further, other, node
-    context.search_steps += order
+    context.search_steps += len(origins) + order
     if goal is None:
         return None
     path = [goal]

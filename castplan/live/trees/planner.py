@@ -10,21 +10,19 @@ from castplan.live.layer import Proof, Score
 from castplan.live.moves import MoveBudget
 from castplan.live.trees.connect import unhook_non_relays
 from castplan.live.trees.context import RepairContext
-from castplan.live.trees.delay_repair import must_be_on_time
 from castplan.live.trees.figures import exact_traffic, exact_traffic_floor
+from castplan.live.trees.following import TopologyFollower
 from castplan.live.trees.load import directed_load
 from castplan.live.trees.repair import make_valid
 from castplan.live.trees.rollout import TreeRollout
 from castplan.live.trees.upkeep import Upkeep
 from castplan.state.exact import to_float
 from castplan.state.settings import Settings
-from castplan.state.topology import Ends, Link, Node, Topology, TopologyChanges
+from castplan.state.topology import Node, Topology, TopologyChanges
 from castplan.state.tree import Tree
 
 _MOST_CHANGES = 32
 """Of each kind, for a tree in one revision. A bulk load is better left to a recomputation."""
-_MOST_NEW_LINKS = 1024
-"""How many of one revision's new links are offered to the trees, for the same reason."""
 
 
 class Totals(NamedTuple):
@@ -47,10 +45,8 @@ class TreePlanner:
         self.totals = Totals()
         self._counted: dict[Tree, Totals] = {}
         self._upkeep = Upkeep(self.context, _MOST_CHANGES)
-        self._in_pieces: dict[Tree, None] = {}
-        self._with_late: dict[Tree, None] = {}
-        self._dearer: dict[Tree, list[Node]] = {}
-        self._new_links: dict[Tree, list[Ends]] = {}
+        self._follower = TopologyFollower(self.context)
+        self._relays_followed: dict[Node, None] = {}
         self._recheck_relays = False
 
     @property
@@ -94,11 +90,13 @@ class TreePlanner:
             context.fastest.reset(settings.trees_on_backbone)
             self._recheck_relays = settings.trees_on_backbone
         if context.counts_traffic != counted_traffic:
-            self._price_cheapest_links(list(context.topology.nodes.values()))
+            self._follower.price_cheapest_links(list(context.topology.nodes.values()))
             for tree in self.trees.values():
                 tree.stale.update(dict.fromkeys(tree.vertices.values()))
                 self.touch(tree)
         if _limits(settings) != _limits(before):
+            for link in list(context.loads.overloaded):
+                context.loads.judge(link, settings.duplex)
             for tree in self.trees.values():
                 tree.mark_all_loads()
                 self._upkeep.retry_delays(tree)
@@ -135,6 +133,7 @@ class TreePlanner:
         for tree in self.dirty:
             tree.changed = {}
         self.dirty.clear()
+        self._relays_followed = {}
         return changes
 
     def forget(self, name: str) -> None:
@@ -143,6 +142,8 @@ class TreePlanner:
             self._counted.pop(tree, None)
             self.dirty.pop(tree, None)
             self._upkeep.forget(tree)
+            if self.rollout:
+                self.rollout.forget(tree)
 
     def settle(
         self, changes: TopologyChanges, relay_changes: list[Node], budget: MoveBudget
@@ -155,8 +156,8 @@ class TreePlanner:
         change_count = len(changes.links) + len(changes.steadied)
         for tree in self.dirty:
             repairs = make_valid(context, tree)
-            repairs.weakened.extend(self._dearer.get(tree, ()))
-            self._upkeep.note(tree, repairs, self._new_links.get(tree, ()))
+            repairs.weakened.extend(self._follower.dearer.pop(tree, ()))
+            self._upkeep.note(tree, repairs, self._follower.new_links.pop(tree, ()))
             change_count += 1 + len(tree.changed)
         # The live rules wait for a rollout: they would undo steps that only pay once all are taken.
         if self.rollout and budget.left > 0 and self.rollout.advance():
@@ -166,7 +167,6 @@ class TreePlanner:
         for tree in self.dirty:
             self.recount(tree)
         context.budget, context.joined = MoveBudget(), {}
-        self._dearer, self._new_links = {}, {}
 
     def recount(self, tree: Tree) -> None:
         """Take a valid tree's figures into the totals."""
@@ -181,97 +181,22 @@ class TreePlanner:
             self.totals = Totals(
                 *[t + n - b for t, n, b in zip(self.totals, now, before, strict=True)]
             )
-        for trees, belongs in (self._in_pieces, len(tree.roots) > 1), (self._with_late, tree.late):
-            if belongs:
-                trees[tree] = None
-            else:
-                trees.pop(tree, None)
+        self._follower.note(tree)
 
     def follow(self, changes: TopologyChanges) -> None:
-        """Cut what has lost its link, and note the trees that the changes may matter to."""
-        context, touched = self.context, dict[Node, None]()
-        new_links, retimed = list(changes.steadied), []
-        for a, b, before, now in changes.links:
-            touched[a] = touched[b] = None
-            context.limited_links += _is_limited(now) - _is_limited(before)
-            if now and not (before and is_no_better(now, before)):
-                new_links.append((a, b))
-            if not (before and now and before.delay == now.delay):
-                retimed.append((a, b))
-        for node in touched:
-            self._follow_links_at(node)
-        self._price_cheapest_links(list(touched))
-        self._offer_links(new_links)
-        for node in changes.nodes:
-            self.dirty.update(dict.fromkeys(self.index.at(node)))
-        if changes.components_changed:
-            self.dirty.update(self._in_pieces)
+        self._follower.follow(changes)
         self.version += bool(changes.links or changes.nodes)
-        if retimed:
-            context.fastest.follow(retimed)
-        if retimed or changes.steadied:
-            self.dirty.update(dict.fromkeys(filter(self._may_be_faster, self._with_late)))
-
-    def _follow_links_at(self, node: Node) -> None:
-        for tree, vertex in self.index.at(node).items():
-            if (upper := vertex.parent) and (link := node.links.get(upper.node)) is not vertex.link:
-                before, loose = vertex.link, len(tree.loose)
-                self.dirty[tree] = None
-                tree.cut(vertex)
-                if link:
-                    tree.hang(vertex, upper)
-                    del tree.loose[loose:]
-                    if link.cost > before.cost or link.setup_cost > before.setup_cost:
-                        self._dearer.setdefault(tree, []).append(node)
-
-    def _price_cheapest_links(self, nodes: list[Node]) -> None:
-        """Under `link_weight` a rate multiplies the price, so setup costs must stay out of it."""
-        with_setup = not self.context.counts_traffic
-        for node in nodes:
-            prices = [link.cost + link.setup_cost * with_setup for link in node.links.values()]
-            if (cheapest := min(prices, default=0.0)) != node.cheapest_link:
-                node.cheapest_link = cheapest
-                for tree, vertex in self.index.at(node).items():
-                    tree.stale[vertex] = self.dirty[tree] = None
-
-    def _offer_links(self, links: list[Ends]) -> None:
-        damped = self.context.topology.damped
-        for a, b in [link for link in links if link not in damped][:_MOST_NEW_LINKS]:
-            for tree in {**self.index.at(a), **self.index.at(b)}:
-                if tree.sources:
-                    self._new_links.setdefault(tree, []).append((a, b))
-                    self.dirty[tree] = None
-
-    def _may_be_faster(self, tree: Tree) -> bool:
-        if not must_be_on_time(self.context, tree):
-            return True
-        return self.context.fastest.may_have_rerouted(next(iter(tree.sources)), tree.late)
 
     def _follow_relays(self, changed: list[Node]) -> None:
         if self._recheck_relays:
             self._recheck_relays = False
             for tree in self.trees.values():
                 unhook_non_relays(tree, tree.vertices.values())
-        for node in changed:
-            for tree, vertex in self.index.at(node).items():
-                if unhook_non_relays(tree, [vertex]):
-                    self.dirty[tree] = None
-        if changed:
+        # A revision may settle twice, and a relay that came and went is no change to the backbone.
+        self._relays_followed.update(dict.fromkeys(changed))
+        if self._relays_followed:
             self.version += 1
-            self.context.fastest.reset(on_backbone=True)
-            self.dirty.update(self._with_late)
-
-
-def is_no_better(now: Link, before: Link) -> bool:
-    return (
-        now.cost >= before.cost
-        and now.setup_cost >= before.setup_cost
-        and (now.delay, now.capacity) == (before.delay, before.capacity)
-    )
-
-
-def _is_limited(link: Link | None) -> bool:
-    return link is not None and link.capacity is not None
+            self._follower.follow_relays(list(self._relays_followed))
 
 
 def _limits(settings: Settings) -> tuple[object, ...]:

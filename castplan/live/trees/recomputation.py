@@ -7,7 +7,8 @@ from numpy.random import Generator
 
 from castplan.live.graph_snapshot import GraphSnapshot
 from castplan.live.layer import Candidate, InvalidResultError, Proof, Result
-from castplan.live.trees.planner import TreePlanner, is_no_better
+from castplan.live.trees.following import is_no_better
+from castplan.live.trees.planner import TreePlanner
 from castplan.live.trees.repair import Shape
 from castplan.live.trees.timing import bound_at
 from castplan.live.trees.trial import Target, TreeTrial

@@ -42,6 +42,9 @@ class TreeRollout:
             self._steps.popleft()
         return True
 
+    def forget(self, tree: Tree) -> None:
+        self._targets.pop(tree, None)
+
     def _begin_round(self) -> bool:
         if not self._has_advanced:
             if self._may_break_limits:
@@ -58,8 +61,8 @@ class TreeRollout:
 
     def _take(self, tree: Tree, node: Node | None) -> bool:
         """Returns whether the tree came nearer to its target."""
-        context, shape = self._context, self._targets[tree]
-        if node and (node not in tree.vertices or tree.uses(node, shape[node])):
+        context, shape = self._context, self._targets.get(tree)
+        if not shape or (node and (node not in tree.vertices or tree.uses(node, shape[node]))):
             return False
         context.dirty[tree] = None
         broken = context.score(tree).broken

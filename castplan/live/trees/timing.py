@@ -1,10 +1,13 @@
 """The delay from a tree's sources to each vertex, and who is late."""
 
 import math
+from operator import attrgetter
 
 from castplan.solvers.tolerance import ROUNDING
 from castplan.state.topology import Node
 from castplan.state.tree import Tree, Vertex, below
+
+_is_in_core = attrgetter("in_core")
 
 
 def bound_at(tree: Tree, node: Node, group_bound: float) -> float:
@@ -16,13 +19,13 @@ def core_of(root: Vertex) -> list[Vertex]:
     """The part of a piece that joins its sources, parents before children."""
     core = [root]
     for vertex in core:
-        core += [child for child in vertex.children if child.in_core]
+        core += filter(_is_in_core, vertex.children)
     return core
 
 
 def update_timing(tree: Tree, group_bound: float) -> None:
     """Call after `update_core`, and before `update_costs` clears the record of what is stale."""
-    if tree.timed_for != group_bound:
+    if tree.timed_for != group_bound or 2 * len(tree.stale) > len(tree.vertices):
         tree.timed_for, tree.core_has_moved = group_bound, True
         waiting = [vertex for root in tree.roots for vertex in below(root)]
     else:
@@ -30,20 +33,21 @@ def update_timing(tree: Tree, group_bound: float) -> None:
     if tree.core_has_moved:
         tree.core_has_moved = False
         retimed = [v for root in tree.roots if root.in_core for v in _time_core(core_of(root))]
-        waiting[:0] = [other for vertex in retimed for other in (vertex, *vertex.children)]
-    # Outside the core a change only travels downwards.
-    waiting.reverse()
+        waiting[:0] = retimed + [c for v in retimed for c in v.children if not c.in_core]
     late, receivers, user_bounds = tree.late, tree.receivers, tree.user_bounds
-    while waiting:
-        vertex = waiting.pop()
+    group_limit = group_bound + ROUNDING
+    for vertex in waiting:
+        # Outside the core a change only travels downwards.
         if not vertex.in_core:
             arrival = vertex.parent.arrival + vertex.link.delay if vertex.parent else -math.inf
             if arrival != vertex.arrival:
                 vertex.arrival = arrival
-                waiting += vertex.children
-        node = vertex.node
-        bound = bound_at(tree, node, group_bound) if node in user_bounds else group_bound
-        if vertex.arrival > bound + ROUNDING and node in receivers:
+                if vertex.children:
+                    waiting += vertex.children
+        node, limit = vertex.node, group_limit
+        if node in user_bounds:
+            limit = bound_at(tree, node, group_bound) + ROUNDING
+        if vertex.arrival > limit and node in receivers:
             late[node] = None
         elif node in late:
             del late[node]
@@ -62,13 +66,17 @@ def _time_core(core: list[Vertex]) -> list[Vertex]:
                 runner_up[parent], from_below[parent] = from_below[parent], offer
             elif offer > runner_up[parent]:
                 runner_up[parent] = offer
-    from_above, changed = {core[0]: 0.0}, []
+    from_above: dict[Vertex, float] = {}
+    changed = []
     for vertex in core:
+        arrival, above = from_below[vertex], 0.0
         if parent := vertex.parent:
-            is_slowest = from_below[vertex] + vertex.link.delay == from_below[parent]
+            is_slowest = arrival + vertex.link.delay == from_below[parent]
             beside = runner_up[parent] if is_slowest else from_below[parent]
-            from_above[vertex] = max(from_above[parent], beside) + vertex.link.delay
-        arrival = max(from_below[vertex], from_above[vertex])
+            above = from_above[parent]
+            above = (above if above > beside else beside) + vertex.link.delay
+        from_above[vertex] = above
+        arrival = above if above > arrival else arrival
         if arrival != vertex.arrival:
             vertex.arrival = arrival
             changed.append(vertex)

@@ -4,6 +4,9 @@ import random
 
 from tests.driving import Driver, event
 
+IDLE = event("link_removed", a="nowhere", b="either")
+"""It changes nothing, but makes a revision."""
+
 
 def multicast(links, receivers, activity=1, **settings):
     """One flow of rate 5 from node s."""
@@ -60,6 +63,6 @@ def roll_out(driver):
     states = [links_of(driver)]
     while network_of(driver).layers["trees"].is_rolling_out:
         assert len(states) < 500
-        driver.send(event("link_removed", a="nowhere", b="either"))
+        driver.send(IDLE)
         states.append(links_of(driver))
     return states

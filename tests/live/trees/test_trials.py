@@ -7,9 +7,16 @@ import pytest
 from castplan.live.layer import InvalidResultError
 from castplan.live.trees.trial import TreeTrial
 from tests.driving import Driver, event, random_events, wired
-from tests.live.trees.cases import grid, links_of, moves_of, multicast, network_of, revise, roll_out
-
-IDLE = event("link_removed", a="nowhere", b="either")
+from tests.live.trees.cases import (
+    IDLE,
+    grid,
+    links_of,
+    moves_of,
+    multicast,
+    network_of,
+    revise,
+    roll_out,
+)
 
 
 def layer_of(driver):
@@ -150,3 +157,14 @@ def test_a_rollout_waits_while_frozen_and_can_be_stopped():
     assert layer.is_rolling_out
     layer.stop_rollout()
     assert not layer.is_rolling_out
+
+
+def test_a_rollout_forgets_a_group_that_goes_and_leaves_its_successor_alone():
+    driver, outline = far_apart_plans(0)
+    driver.send(event("network_configured", max_moves=4, frozen=True))
+    layer_of(driver).try_outline(outline)[1].roll_out()
+    driver.send(event("flow_removed", flow="f0"))
+    driver.send(event("flow_added", flow="f0", rate=1, source="0.0", group="p0"))
+    driver.send(event("network_configured", frozen=False))
+    roll_out(driver)
+    driver.check(every=5)
