@@ -56,6 +56,12 @@ class Difference:
         """As `max_moves` counts them: joins, leaves and flows that enter a group."""
         return self.joins + self.leaves + sum(len(row["enters"]) for row in self.flows)
 
+    @property
+    def moves(self) -> int:
+        """Those, the links that enter or leave a tree, and the changed relays."""
+        link_ends = sum(len({*row["before"]} ^ {*row["after"]}) for row in self.hops)
+        return self.channel_moves + link_ends // 2 + len(self.relays)
+
 
 def count_readdressed_flows(before: Records, after: Records) -> int:
     """The flows that were being sent, and now go to an address that they did not have."""

@@ -51,7 +51,7 @@ def _return_to(experiment: Experiment, name: str, limit: int) -> Report:
     effects = Effects(network, "saved plan", name, tree_seconds=0)
     experiment.apply("plan_restored", name=name)
     _carry_out(experiment)
-    return effects.report({"moves": effects.moved.channel_moves, "dropped": None}, limit)
+    return effects.report({"moves": effects.moved.moves, "dropped": None}, limit)
 
 
 def _carry_out(experiment: Experiment) -> None:

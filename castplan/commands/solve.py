@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 
 PINS_SHARE = 0.15
 """Of the time for a network with pins, what goes to finding out how much they cost."""
-HASHED_TERMINALS = 5000
-HASHED_TERMINALS_PER_SECOND = 1000
-"""Together they bound hashing's trees, to about a tenth of a second and 3% of the time limit."""
+HASHED_TERMINALS = 4000
+HASHED_TERMINALS_PER_SECOND = 400
+"""Together they bound hashing's trees, to about 0.2 s plus 2% of the time limit."""
 
 
 def command(

@@ -4,7 +4,7 @@ from castplan.analysis.copy import Copy
 from castplan.analysis.preview import preview
 from castplan.analysis.report import NotFoundError
 from tests.analysis.networks import branching, split_by_name
-from tests.driving import Driver, event
+from tests.driving import Driver, event, wired
 
 
 def ask(driver, **which):
@@ -50,6 +50,19 @@ def test_it_foretells_an_approval_under_a_budget_and_the_way_back(seed):
     facts, measures, _ = ask(driver, plan="old")
     assert measures["channel_cost"]["after"] == before[1]
     assert facts["moves"] > facts["joins"] > 0
+
+
+def test_a_return_that_only_reroutes_counts_its_links_as_moves():
+    driver = Driver(
+        *wired(("a", "b", 3), "ac", "cb"),
+        event("flow_added", flow="f", rate=1, source="a"),
+        event("user_added", user="ann", node="b", flows=["f"]),
+        event("plan_saved", name="old"),
+    )
+    driver.send(event("link_added", a="a", b="b", cost=1))
+    assert driver.tree_links() == ["ab"]
+    facts, _, _ = ask(driver, plan="old")
+    assert (facts["moves"], facts["hop_changes"], facts["joins"]) == (3, 3, 0)
 
 
 def test_a_proposal_that_no_longer_pays_says_so():

@@ -46,7 +46,7 @@ def moves(found: Findings) -> Content:
             f" In castplan's order, the first {first} {percent(half['share_of_gain'])} of the gain."
         )
     if facts["link_weight"]:
-        text += " Rerouting the trees afterwards is not counted here."
+        text += " The moves that then reroute the trees are not counted."
     chart = line_chart(
         f"Saving on {found.reference} cost" if found.has_today else "Saving on the cost of hashing",
         "Moves made",
