@@ -51,6 +51,10 @@ export async function act(action, reason = "") {
 export const onActed = (refresh) => (acted = refresh);
 
 byId("cancel").onclick = () => dialog.close();
+// An id in a preview leads to the look-up, which the dialog would cover.
+dialog.onclick = ({ target }) => {
+  if (target.dataset.kind) dialog.close();
+};
 byId("confirm-form").onsubmit = async (event) => {
   event.preventDefault();
   byId("go-ahead").disabled = true;

@@ -45,7 +45,7 @@ function planRow(network, { name, time, revision, before_adopting, channel_cost 
   const facts = [
     moment(time),
     before_adopting ? `before new ${before_adopting}` : `revision ${whole(revision)}`,
-    `cost ${amount(channel_cost)}`,
+    `channel cost ${amount(channel_cost)}`,
   ];
   const buttons = [
     ask("Delete", "plan_deleted", () => ({ title: `Delete the saved plan ${name}?` })),
