@@ -15,6 +15,7 @@ from benchmarks.papers.experiment import Experiment, Run, Table
 from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.graph import Graph
+from castplan.solvers.tolerance import ROUNDING
 from castplan.solvers.trees.catalog import METHODS
 from castplan.solvers.trees.cost import tree_cost
 from castplan.solvers.trees.group import Group, groups_of
@@ -31,7 +32,7 @@ PAPER_GAPS = {
 """Two selected cases for each number of destinations. The paper's cellular cases have 20, on 19
 nodes."""
 PAPER_BEST_GAIN = {"grid": 20.17, "cellular": 20.77, "random": 37.69}
-SIMPLE, LIN, LIN_BOUND, BEST_LIN_BOUND, DEFAULT, DEFAULT_BOUND = range(6)
+SIMPLE, LIN, LIN_BOUND, BEST_LIN_BOUND, DEFAULT, DEFAULT_BOUND, BEST_KNOWN = range(7)
 
 
 def grid(rng: Generator) -> nx.Graph:
@@ -89,6 +90,7 @@ def measure(problem: TreeProblem, seconds: float, rng: Generator) -> list[float]
         min(bound_ceiling(group, solution.links[0]) for solution in (lin, default)),
         tree_cost(group, default.links[0]),
         default.bounds[0],
+        min(tree_cost(group, solution.links[0]) for solution in (lin, default)),
     ]
 
 
@@ -114,7 +116,7 @@ def lin(run: Run) -> Iterator[Table]:
                 *(name, size, *costs[:, [SIMPLE, LIN, DEFAULT]].mean(axis=0).tolist()),
                 PAPER_GAPS[name][size],
                 f"{above(costs, LIN, LIN_BOUND).mean():.1f}",
-                f"{above(costs, LIN, BEST_LIN_BOUND).mean():.1f}",
+                f"{above(costs, BEST_KNOWN, BEST_LIN_BOUND).mean():.1f}",
                 f"{above(costs, DEFAULT, DEFAULT_BOUND).mean():.1f}",
             ]
             for (name, size), costs in results.items()
@@ -125,7 +127,7 @@ def lin(run: Run) -> Iterator[Table]:
         costs = np.vstack([results[name, size] for size in PAPER_GAPS[name]])
         gains = -above(costs, LIN, SIMPLE)
         close = f"{(above(costs, LIN, LIN_BOUND) < 20).mean():.0%}"
-        wins = int((costs[:, LIN] < costs[:, DEFAULT] - 1e-9).sum())
+        wins = int((costs[:, LIN] < costs[:, DEFAULT] * (1 - ROUNDING)).sum())
         rows.append(
             [name, len(costs), PAPER_BEST_GAIN[name], gains.max(), gains.mean(), close, wins]
         )

@@ -44,6 +44,7 @@ PAPER = {
 """Nodes and links: the mean costs of KMB and of GRASP. A tenth of the nodes are destinations."""
 NAMES = [name for name in METHODS if name not in ("exact", "lagrangean")]
 KMB, GRASP, DEFAULT = (NAMES.index(name) for name in ("kmb-repair", "grasp", "castplan"))
+SHORTEST_PATH = NAMES.index("shortest-path")
 BOUND = len(NAMES)
 
 
@@ -71,8 +72,8 @@ def measure(problem: TreeProblem, seconds: float, rng: Generator) -> list[float]
     return [*(evaluate(problem, s.links).cost for s in solutions), solutions[DEFAULT].bounds[0]]
 
 
-def gain(means: Floats, column: int) -> float:
-    return float(100 * (1 - means[column] / means[KMB]))
+def gain(means: Floats, column: int, over: int = KMB) -> float:
+    return float(100 * (1 - means[column] / means[over]))
 
 
 def claimed_gain(size: tuple[int, int]) -> float:
@@ -80,7 +81,8 @@ def claimed_gain(size: tuple[int, int]) -> float:
 
 
 def table_row(size: tuple[int, int], means: Floats) -> list[object]:
-    ours = (*means[[KMB, GRASP, DEFAULT]], gain(means, GRASP), gain(means, BOUND))
+    gains = gain(means, GRASP), gain(means, BOUND), gain(means, GRASP, over=SHORTEST_PATH)
+    ours = (*means[[KMB, GRASP, DEFAULT]], *gains)
     return [*size, *(f"{figure:.1f}" for figure in (*PAPER[size], claimed_gain(size), *ours))]
 
 
@@ -98,6 +100,7 @@ def table_6_1(run: Run) -> Iterator[Table]:
         [
             *("Nodes", "Links", "Paper's KMB", "Paper's GRASP", "Paper's gain"),
             *("KMB", "GRASP", "castplan", "GRASP's gain", "Most possible"),
+            "GRASP's gain over shortest paths",
         ],
         [table_row(size, mean) for size, mean in zip(sizes, means, strict=True)],
     )
@@ -137,6 +140,8 @@ def plot(run: Run, sizes: list[tuple[int, int]], free: Floats, timed: Floats) ->
         for axes, title, means in zip(panels, titles, (free, timed), strict=True):
             axes.plot([claimed_gain(size) for size in sizes], "k:", label="Table 6-1")
             axes.plot([gain(mean, GRASP) for mean in means], "C1o-", label="GRASP")
+            over_paths = [gain(mean, GRASP, over=SHORTEST_PATH) for mean in means]
+            axes.plot(over_paths, "C1--", label="GRASP, over shortest paths")
             axes.plot([gain(mean, DEFAULT) for mean in means], "C2.-", label="castplan")
             labels = [f"{nodes}/{links}" for nodes, links in sizes]
             axes.set_xticks(range(len(sizes)), labels, rotation=90, fontsize=8)

@@ -9,6 +9,7 @@ from itertools import pairwise
 from castplan.live.trees.connect import connect, traffic_factor
 from castplan.live.trees.context import RepairContext
 from castplan.live.trees.paths import cheapest_path, link_filter
+from castplan.live.trees.timing import makes_late
 from castplan.solvers.tolerance import ROUNDING
 from castplan.state.topology import Node
 from castplan.state.tree import Tree, Vertex, below
@@ -235,8 +236,11 @@ def swap(tree: Tree, cut: Vertex, path: list[Node]) -> None:
 
 
 def _swap_if_better(context: RepairContext, tree: Tree, cut: Vertex, path: list[Node]) -> None:
-    if context.needs_checking(tree):
+    if not context.needs_checking(tree):
+        swap(tree, cut, path)
+        return
+    # Under a bound most cheaper paths are too slow, which is quicker to see than to undo.
+    can_foresee = context.is_timed(tree) and not cut.in_core
+    if not (can_foresee and makes_late(tree, cut, path, context.group_bound(tree))):
         with context.only_if_better(tree):
             swap(tree, cut, path)
-    else:
-        swap(tree, cut, path)

@@ -1,6 +1,7 @@
 """The delay from a tree's sources to each vertex, and who is late."""
 
 import math
+from itertools import pairwise
 from operator import attrgetter
 
 from castplan.solvers.tolerance import ROUNDING
@@ -51,6 +52,24 @@ def update_timing(tree: Tree, group_bound: float) -> None:
             late[node] = None
         elif node in late:
             del late[node]
+
+
+def makes_late(tree: Tree, cut: Vertex, path: list[Node], group_bound: float) -> bool:
+    """Whether hanging a subtree outside the core back by `path` would make anybody late."""
+    arrival = tree.vertices[path[0]].arrival + sum(a.links[b].delay for a, b in pairwise(path))
+    vertex, done = tree.vertices[path[-1]], None
+    while True:
+        shift = arrival - vertex.arrival
+        shifted = [vertex] if shift > 0 else []
+        for other in shifted:
+            node = other.node
+            is_on_time = node in tree.receivers and node not in tree.late
+            if is_on_time and other.arrival + shift > bound_at(tree, node, group_bound) + ROUNDING:
+                return True
+            shifted += [child for child in other.children if child is not done]
+        if vertex is cut or not vertex.parent:
+            return False
+        arrival, done, vertex = arrival + vertex.link.delay, vertex, vertex.parent
 
 
 def _time_core(core: list[Vertex]) -> list[Vertex]:

@@ -5,8 +5,8 @@ destination's path may take it. With λ = −ln(1 − activity), three constrain
 
     alpha ≥ 0:  Σ λ·f + ln(1 − g) ≤ 0      beta ≥ 0:  path − f ≤ 0      theta ≥ 0:  f − y ≤ 0
 
-The paper's first constraint is an equation with a free multiplier. Only the sign kept here raises
-the bound, and with it the term in g is concave, so its minimum is at an end, as the paper says.
+The paper relaxes the first as an equation, with a free multiplier. For either sign the least value
+over g is at an end of its range. Ours keeps to the sign that makes a link pay for its use.
 """
 
 import numpy as np
