@@ -13,7 +13,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 ENV_PREFIX = "CASTPLAN_"
 DEFAULT_LISTEN = "127.0.0.1:8460"
-DEFAULT_PACE = 0.1
+DEFAULT_PACE = 0.2
 LONGEST_PACE = 60
 
 

@@ -3,16 +3,16 @@
 import asyncio
 import random
 import selectors
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import pytest
 
 from castplan.client.plan_table import PlanTable
 from castplan.client.steps import pacer
-from castplan.client.steps.merging import condense, merge
+from castplan.client.steps.merging import condense, merge, moves_an_address
 from castplan.client.steps.pacer import Pacer, TimestampPacer
 from castplan.client.steps.step import Step, apply
-from tests.driving import decoded, event
+from tests.driving import decoded, event, wired
 from tests.live.routes.networks import parts, ring, run_with_routes
 from tests.model import Inputs, Plan
 from tests.model.routes import check_steps
@@ -20,32 +20,42 @@ from tests.model.routes import check_steps
 PACE = 0.1
 
 
-def check_merged(driver, table, revisions):
-    """Holds the merged steps against the model, and applies them to the table."""
-    steps = merge("default", table, [revision.records for revision in revisions])
-    plan, expected = Plan(), dict(table)
+def check_merged(driver, table, revisions, rest=()):
+    """Holds the merged steps against the model, and returns them."""
+    changes = [rest, *(revision.records for revision in revisions)]
+    steps = merge("default", table, changes)
+    plan, reached, expected = Plan(), dict(table), dict(table)
     for record in parts(decoded(table.items())):
         plan.put(*record)
     inputs = Inputs(driver.events[: revisions[-1].summary["events"]])
-    check_steps(inputs, plan, [parts(decoded(step.records)) for step in steps])
-    for revision in revisions:
-        apply(expected, revision.records)
-    for step in steps:
-        apply(table, step.records)
-    assert table == expected
+    values = [record["value"] or {} for record in decoded(chain(*changes))]
+    # Behind a link that failed and came back, the model would expect packets that were lost.
+    if not any(inputs.graph().has_edge(*link) for v in values for link in v.get("lost_links", ())):
+        check_steps(inputs, plan, [parts(decoded(step.records)) for step in steps])
+    apply(expected, chain(*changes))
+    apply(reached, records_of(steps))
+    assert reached == expected
     assert [step.kind for step in steps] == ["step"] * (len(steps) - 1) + ["revision"]
     assert steps[-1].records[-1][0] == "default/summary/plan"
     return steps
 
 
+def records_of(steps):
+    return [record for step in steps for record in step.records]
+
+
 @pytest.mark.parametrize("seed", range(20, 26))
-def test_merged_revisions_lose_no_packet(seed):
-    driver, rng, table = run_with_routes(seed), random.Random(seed), {}
+def test_merged_revisions_lose_no_packet_even_if_they_interrupt_others(seed):
+    driver, rng, table, rest = run_with_routes(seed), random.Random(seed), {}, []
     revisions = driver.revisions
     while revisions:
-        count = rng.choice([2, 3, 6])
-        check_merged(driver, table, revisions[:count])
-        revisions = revisions[count:]
+        count = rng.choice([1, 2, 3, 6])
+        steps = check_merged(driver, table, revisions[:count], rest)
+        taken = rng.randint(1, len(steps))
+        if any(map(moves_an_address, records_of(steps))):
+            taken = len(steps)
+        apply(table, records_of(steps[:taken]))
+        revisions, rest = revisions[count:], records_of(steps[taken:])
 
 
 def test_a_repair_that_is_merged_with_other_changes_is_still_in_the_first_step():
@@ -120,6 +130,26 @@ def test_steps_keep_their_distance_and_no_revision_waits_for_more_than_one(busy,
     assert ends[-1][1]["revision"] == len(busy) > 3 * len(ends)
     for number, (committed, _) in enumerate(busy, 1):
         assert sum(at > committed and summary["revision"] < number for at, summary in ends) <= 1
+
+
+def test_a_repair_interrupts_a_planned_change_but_not_an_interruption(monkeypatch):
+    driver = ring()
+    driver.send(*wired(("a", "c", 20), ("b", "d", 20)))
+    driver.send(*wired(("a", "b", 9), ("a", "d", 1))[-2:])
+    driver.send(event("link_removed", a="a", b="d"))
+    driver.send(event("link_removed", a="c", b="d"))
+    times = [0, 1, 2, 2 + 1.5 * PACE, 2 + 2.5 * PACE]
+    commits = [(at, each.records) for at, each in zip(times, driver.revisions, strict=True)]
+    steps = [(at, decoded(step.records)) for at, step in paced(Pacer, commits, monkeypatch)]
+    ends = [records[-1]["value"] for _, records in steps if "summary" in records[-1]["key"]]
+    assert [summary["revision"] for summary in ends] == [1, 2, 4, 5]
+    at_d = [
+        (at, record["value"]["entries"][0]["from"])
+        for at, records in steps
+        for record in records
+        if record["key"] == "default/route/g1/d" and at > 2
+    ]
+    assert at_d[:2] == [(pytest.approx(2 + PACE), "a"), (pytest.approx(2 + 2 * PACE), "c")]
 
 
 def test_a_long_wait_is_condensed_and_leads_to_the_same_table(busy, monkeypatch):

@@ -17,7 +17,10 @@ _NULL = b"null"
 def merge(
     network: str, table: Mapping[str, bytes], revisions: Sequence[Sequence[Record]]
 ) -> list[Step]:
-    """The steps from `table` straight to where the `revisions` lead."""
+    """The steps from `table` straight to where the `revisions` lead.
+
+    The table may be between two steps. The rest of those steps then count as the first revision.
+    """
     latest = dict(chain(*revisions))
     summary_key = f"{network}/{SUMMARY}"
     summary = summary_key, latest.pop(summary_key)
@@ -56,12 +59,19 @@ def merge(
 
 def condense(revisions: Sequence[Sequence[Record]]) -> list[Record]:
     """What `merge` needs of these revisions: the lost links, and the last value of each key."""
-    repairs = [
-        (key, value)
-        for key, value in chain(*revisions)
-        if value and key.endswith(STEP) and b"lost_links" in value
-    ]
-    return [*dict.fromkeys(repairs), *dict(chain(*revisions)).items()]
+    repairs = dict.fromkeys(filter(names_lost_links, chain(*revisions)))
+    return [*repairs, *dict(chain(*revisions)).items()]
+
+
+def names_lost_links(record: Record) -> bool:
+    key, value = record
+    return key.endswith(STEP) and b'"lost_links":' in (value or b"")
+
+
+def moves_an_address(record: Record) -> bool:
+    """From a table that holds such a record, `merge` cannot go on."""
+    value = record[1] or b""
+    return b'"next_address":' in value or b'"address":null' in value
 
 
 def _name(key: str) -> str:

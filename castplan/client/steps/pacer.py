@@ -1,7 +1,8 @@
 """Lets a network's steps out one at a time, so that followers who lag a little stay in order.
 
 The revisions that arrive while one is going out are merged, and go out next as one. So the pacer
-is never more than one revision behind, however busy the network is, and neither is a repair.
+is never more than one revision behind, however busy the network is. A repair does not even wait for
+that one, but interrupts it; only not twice in a row, so that failures cannot hold all else up.
 """
 
 import asyncio
@@ -11,7 +12,7 @@ from functools import partial
 from math import inf
 from typing import NamedTuple
 
-from castplan.client.steps.merging import condense, merge
+from castplan.client.steps.merging import condense, merge, moves_an_address, names_lost_links
 from castplan.client.steps.step import Step, apply, divide
 from castplan.client.waiting import in_thread
 from castplan.state.records import Record
@@ -25,6 +26,7 @@ _CLOCK_SAMPLES = 64
 class _Waiting(NamedTuple):
     time: float
     records: Sequence[Record]
+    is_repair: bool
 
 
 class Pacer:
@@ -42,12 +44,13 @@ class Pacer:
         """`time` is the revision's timestamp, which only a `TimestampPacer` heeds."""
         if len(self._waiting) >= _MOST_WAITING:
             together = condense([each.records for each in self._waiting])
-            self._waiting = deque([_Waiting(self._waiting[0].time, together)])
+            first, self._waiting = self._waiting[0], deque()
+            self._append(together, first.time)
         # All that wait go out together, so they all count as having come with the first.
         self._append(revision, self._waiting[0].time if self._waiting else _now())
 
     def _append(self, revision: Sequence[Record], time: float) -> None:
-        self._waiting.append(_Waiting(time, revision))
+        self._waiting.append(_Waiting(time, revision, any(map(names_lost_links, revision))))
         self._news.set()
 
     def close(self) -> None:
@@ -63,19 +66,25 @@ class Pacer:
                 await self._news.wait()
                 continue
             turn = await self._wait_for(max(turn, self._waiting[0].time))
-            for step in await self._take(turn):
+            steps = await self._take(turn, [])
+            may_interrupt = not any(map(moves_an_address, _records_of(steps)))
+            while steps:
                 await self._wait_for(turn)
+                if may_interrupt and any(w.is_repair and w.time <= turn for w in self._waiting):
+                    steps, may_interrupt = await self._take(turn, [_records_of(steps)]), False
+                step = steps.popleft()
                 apply(self.table, step.records)
                 yield step
                 turn = await self._wait_for(turn) + self._pace
 
-    async def _take(self, turn: float) -> list[Step]:
-        revisions = [self._waiting.popleft().records]
+    async def _take(self, turn: float, begun: list[Sequence[Record]]) -> deque[Step]:
+        """The steps of what is left of a revision, if any, and of those that came by `turn`."""
+        revisions = [*begun, self._waiting.popleft().records]
         while self._waiting and self._waiting[0].time <= turn:
             revisions.append(self._waiting.popleft().records)
         if len(revisions) == 1:
-            return divide(self._network, revisions[0])
-        return await in_thread(partial(merge, self._network, self.table, revisions))
+            return deque(divide(self._network, revisions[0]))
+        return deque(await in_thread(partial(merge, self._network, self.table, revisions)))
 
     async def _wait_for(self, turn: float) -> float:
         """Returns the time that the next turn counts from. A late step delays those after it."""
@@ -105,6 +114,10 @@ class TimestampPacer(Pacer):
     async def _wait_for(self, turn: float) -> float:
         await super()._wait_for(turn + min(self._clock_offsets) + self._pace)
         return turn
+
+
+def _records_of(steps: deque[Step]) -> list[Record]:
+    return [record for step in steps for record in step.records]
 
 
 def _now() -> float:
