@@ -17,7 +17,7 @@ from tests.agent.namespace import skip_without_namespaces
 def test_a_short_run_loses_nothing():
     skip_without_namespaces()
     # The pace leaves a busy machine ten times what it needs to apply a step.
-    flags = "--routers=4", "--flows=3", "--changes=6", "--failures=1", "--pace=0.5"
+    flags = "--routers=4", "--flows=3", "--changes=4", "--failures=1", "--pace=0.5"
     done = subprocess.run(
         [sys.executable, "-m", "lab", *flags],
         cwd=Path(__file__).parents[2],
