@@ -20,9 +20,11 @@ from castplan.state.topology import Node
 from castplan.state.tree import Tree, Vertex
 
 _SMALL_TREE = 24
-"""Up to this many vertices, all late nodes and all centres are tried at every change."""
+"""Up to this many vertices, every centre is tried, and not only the one that promises most."""
 _CHANGES_PER_VERTEX = 2
-"""A larger tree is tried in full after this many changes for each vertex, which pays for it."""
+"""A tree is tried in full after this many changes for each further vertex, which pays for it."""
+_NODES_PER_VERTEX = 16
+"""Choosing a centre also visits the network's nodes, and this many count as one vertex."""
 _MOST_SOURCES = 8
 """A centre is chosen by its delay from at most this many."""
 
@@ -57,7 +59,8 @@ class DelayRepair:
             self.speed_up(tree.late)
             for root in tree.linked_roots():
                 self._try_centres(root)
-            self._changes_until_retry = _CHANGES_PER_VERTEX * (len(tree.vertices) - _SMALL_TREE)
+            size = len(tree.vertices) + len(context.topology.nodes) // _NODES_PER_VERTEX
+            self._changes_until_retry = _CHANGES_PER_VERTEX * (size - _SMALL_TREE)
         if context.least_refused == math.inf:
             self._tried = set(tree.late)
         elif self._tried:

@@ -17,6 +17,8 @@ class TopologyFollower:
         """The nodes whose link to their parent costs more than it did."""
         self.new_links: dict[Tree, list[Ends]] = {}
         """The new or better links that touch each tree."""
+        self.may_be_faster: dict[Tree, None] = {}
+        """The trees whose optional delay repair has new paths to try."""
         self._in_pieces: dict[Tree, None] = {}
         self._with_late: dict[Tree, None] = {}
 
@@ -44,7 +46,7 @@ class TopologyFollower:
         if retimed:
             context.fastest.follow(retimed)
         if retimed or changes.steadied:
-            self._context.dirty.update(dict.fromkeys(filter(self._may_be_faster, self._with_late)))
+            self._note_faster_paths()
 
     def _follow_links_at(self, node: Node) -> None:
         for tree, vertex in self._context.index.at(node).items():
@@ -76,10 +78,13 @@ class TopologyFollower:
                     self.new_links.setdefault(tree, []).append((a, b))
                     self._context.dirty[tree] = None
 
-    def _may_be_faster(self, tree: Tree) -> bool:
-        if not must_be_on_time(self._context, tree):
-            return True
-        return self._context.fastest.may_have_rerouted(next(iter(tree.sources)), tree.late)
+    def _note_faster_paths(self) -> None:
+        context = self._context
+        for tree in self._with_late:
+            if not must_be_on_time(context, tree):
+                self.may_be_faster[tree] = None
+            elif context.fastest.may_have_rerouted(next(iter(tree.sources)), tree.late):
+                context.dirty[tree] = None
 
     def follow_relays(self, changed: list[Node]) -> None:
         """Cut the links of nodes that may no longer forward."""
@@ -89,7 +94,7 @@ class TopologyFollower:
                 if unhook_non_relays(tree, [vertex]):
                     context.dirty[tree] = None
         context.fastest.reset(on_backbone=True)
-        context.dirty.update(self._with_late)
+        self._note_faster_paths()
 
     def note(self, tree: Tree) -> None:
         """Remember whether a mended tree waits for components to merge, or for faster paths."""

@@ -42,6 +42,8 @@ class TreePlanner:
         """Rises whenever something changes that a lower bound depends on."""
         self.proof = Proof()
         self.rollout: TreeRollout | None = None
+        self.shows_named_method = False
+        """A paper's trees are published as it made them, so their revision has no improvements."""
         self.totals = Totals()
         self._counted: dict[Tree, Totals] = {}
         self._upkeep = Upkeep(self.context, _MOST_CHANGES)
@@ -133,7 +135,7 @@ class TreePlanner:
         for tree in self.dirty:
             tree.changed = {}
         self.dirty.clear()
-        self._relays_followed = {}
+        self._relays_followed, self.shows_named_method = {}, False
         return changes
 
     def forget(self, name: str) -> None:
@@ -159,10 +161,12 @@ class TreePlanner:
             repairs.weakened.extend(self._follower.dearer.pop(tree, ()))
             self._upkeep.note(tree, repairs, self._follower.new_links.pop(tree, ()))
             change_count += 1 + len(tree.changed)
+        self._upkeep.note_late(self._follower.may_be_faster)
+        self._follower.may_be_faster = {}
         # The live rules wait for a rollout: they would undo steps that only pay once all are taken.
         if self.rollout and budget.left > 0 and self.rollout.advance():
             self.rollout = None
-        if not self.rollout:
+        if not self.rollout and not self.shows_named_method:
             self._upkeep.run(change_count)
         for tree in self.dirty:
             self.recount(tree)

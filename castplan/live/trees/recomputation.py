@@ -66,6 +66,7 @@ class TreeRecomputation:
         self._trial.replace(targets, improve=is_own_search or planner.version != self._version)
         if is_own_search:
             self._trial.keep_only_gains()
+        planner.shows_named_method = not is_own_search
         if self._proves_bound:
             planner.proof = Proof(self._version, result.bound)
         return self._trial.candidate

@@ -51,6 +51,7 @@ class Relief:
                 steps_before = context.search_steps
                 replace_key_path(context, tree, lower, relief=True)
                 self._steps -= _STEPS_PER_ATTEMPT + context.search_steps - steps_before
-                context.dirty[tree] = None
+                if tree.changed:
+                    context.dirty[tree] = None
         if link in loads.overloaded:
             loads.overloaded[link] = loads.overloaded.pop(link)  # The others' turn comes first.

@@ -101,7 +101,7 @@ class TreeTrial:
             planner.forget(name)
         planner.dirty.clear()
         planner.dirty.update(dict.fromkeys(self._unpublished))
-        planner.version = self._version
+        planner.version, planner.shows_named_method = self._version, False
         self._context.loads.newly_overloaded = self._newly_overloaded
 
     def roll_out(self) -> None:

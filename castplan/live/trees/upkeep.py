@@ -1,6 +1,6 @@
 """The optional changes of the live rules, in order of precedence: delay, capacity, cost."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from castplan.live.trees.backlog import Backlog
 from castplan.live.trees.catalog import TREE_RULES
@@ -40,6 +40,10 @@ class Upkeep:
                 self._improvements[tree] = TreeImprovement(context, tree)
             self._improvements[tree].note(joined[:most], weakened[:most], new_links[:most])
             self._improvable[tree] = None
+
+    def note_late(self, trees: Iterable[Tree]) -> None:
+        """These trees have not changed, but their late nodes may have faster paths."""
+        self._late.add(trees)
 
     def run(self, changes: int) -> None:
         """Spend the budget. `changes` counts the hops and links that have changed."""
@@ -81,5 +85,6 @@ class Upkeep:
         if tree.late and not must_be_on_time(self._context, tree):
             if tree not in self._delay_repairs:
                 self._delay_repairs[tree] = DelayRepair(self._context, tree)
-            self._context.dirty[tree] = None
             self._delay_repairs[tree].run()
+            if tree.changed:
+                self._context.dirty[tree] = None

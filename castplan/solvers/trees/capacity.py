@@ -48,20 +48,20 @@ def negotiate(plan: Plan, budget: Budget, rng: Generator) -> None:
     plan.recount()
 
 
-def trade(plan: Plan, hopeful: list[int], budget: Budget, rng: Generator) -> None:
+def trade(plan: Plan, unproved: list[int], budget: Budget, rng: Generator) -> None:
     """Take a group and a few rivals off the links, and route them again in a random order."""
     routes, empty = _Routes(plan, budget, rng), no_loads(plan.problem)
     fruitless, most_fruitless = (
         0,
-        FRUITLESS_TRADES * sum(len(plan.trees[index]) for index in hopeful),
+        FRUITLESS_TRADES * sum(len(plan.trees[index]) for index in unproved),
     )
     while fruitless < most_fruitless and not budget.exhausted:
-        index, fruitless = hopeful[rng.integers(len(hopeful))], fruitless + 1
-        wish = routes.avoiding(index, plan.crowded(index, empty))
+        index, fruitless = unproved[rng.integers(len(unproved))], fruitless + 1
+        ideal = routes.avoiding(index, plan.crowded(index, empty))
         full = plan.full(index)
-        wanted = np.concatenate([wish, plan.trees[index]])
+        wanted = np.concatenate([ideal, plan.trees[index]])
         budget.spend(15_000 + 200 * len(plan.trees) + len(full))
-        trees = {index: wish}
+        trees = {index: ideal}
         if full[wanted].any():
             contested = np.zeros(len(full), np.int64)
             contested[rng.choice(wanted[full[wanted]], rng.integers(1, 3))] = 1

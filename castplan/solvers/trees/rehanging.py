@@ -43,11 +43,9 @@ class Labels(NamedTuple):
     heap: Heap
 
 
-class Wish(NamedTuple):
-    """What a search for a way is to find."""
-
-    limit: float
-    """The price to stay below."""
+class WayLimits(NamedTuple):
+    price: float
+    """To stay below."""
     banned: int
     """A link not to take, or -1."""
     delay_price: float
@@ -102,14 +100,14 @@ def label_subtree(tree: Tree, prices: Prices, timing: Timing, labels: Labels, no
 
 @inner
 def cheapest_way(
-    tree: Tree, prices: Prices, timing: Timing, labels: Labels, nodes: Ints, wish: Wish
+    tree: Tree, prices: Prices, timing: Timing, labels: Labels, nodes: Ints, limits: WayLimits
 ) -> tuple[float, int, int]:
     """The price of the best way below the limit, its last link, and the node that link leaves.
 
     The link is -1 if there is none.
     """
     wiring, degree, heap, move = tree.wiring, tree.forest.degree, labels.heap, labels.counters[MOVE]
-    top, (limit, banned, delay_price) = nodes[0], wish
+    top, (limit, banned, delay_price) = nodes[0], limits
     use, last_link, last_node = use_of(prices, tree.interest[top], tree.sent[top]), -1, -1
     size = seeded = 0
     while seeded < len(nodes) or size:

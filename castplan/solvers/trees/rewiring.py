@@ -24,7 +24,7 @@ from castplan.solvers.trees.rehanging import (
     TICKS,
     Labels,
     Prices,
-    Wish,
+    WayLimits,
     cheapest_way,
     extra_cost_above,
     label_subtree,
@@ -194,8 +194,8 @@ def _try_move(
     if is_timed and uniform(space.random) < 0.5:
         spread = math.pow(DELAY_PRICE_RANGE, uniform(space.random) - 0.25)
         delay_price = abs(old_price) / timing.deadline * spread
-    wish = Wish(limit, banned, delay_price)
-    price, link, node = cheapest_way(tree, prices, timing, labels, nodes, wish)
+    limits = WayLimits(limit, banned, delay_price)
+    price, link, node = cheapest_way(tree, prices, timing, labels, nodes, limits)
     if link >= 0:
         new_top, first = trace_way(tree, labels, link, node, room[1])
         attach(tree, new_top, room[1][first:])

@@ -40,8 +40,8 @@ def solve(problem: TreeProblem, budget: Budget, rng: Generator) -> TreeSolution:
             if plan.trees[index] is not tree:
                 plan.offer({index: tree}, wins_ties=True)
     # Rounding can lift a tight bound a hair above the cost.
-    capped = np.minimum(bounds, [value.cost for value in plan.values])
-    return TreeSolution(tuple(plan.trees), tuple(capped.tolist()))
+    proven = np.minimum(bounds, [value.cost for value in plan.values])
+    return TreeSolution(tuple(plan.trees), tuple(proven.tolist()))
 
 
 def _place_first_trees(plan: Plan, budget: Budget) -> dict[int, Ints]:

@@ -4,8 +4,10 @@ import networkx as nx
 import pytest
 
 from benchmarks.workloads import Size, feed
+from castplan.handlers.tasks import run_task
+from castplan.solvers.trees.cost import evaluate
 from tests.driving import Driver, event, wired
-from tests.live.trees.cases import multicast
+from tests.live.trees.cases import grid, multicast
 from tests.model import Inputs
 
 
@@ -119,3 +121,15 @@ def test_trees_stay_within_a_percent_of_networkx_under_churn_with_no_recomputati
             graph, sorted(terminals & set(graph)), "cost"
         ).size("cost")
     assert driver.summary["tree_bound"] < driver.summary["tree_cost"] <= 1.01 * reference
+
+
+def test_a_named_method_s_trees_are_published_as_it_made_them():
+    events = grid(3, capacity=5, users=20)
+    driver = Driver(*events, tree_method="shortest-path", max_delay=9)
+    job = driver.engine.begin_recomputation("default", "trees", 0.01)
+    result = run_task(job.task, None)
+    driver.engine.finish_recomputation(job, result, regardless=True)
+    summary = driver.engine.close_revisions()[0].summary
+    made = evaluate(job.task.problem, result.solution.links)
+    assert min(made) > 0
+    assert (summary["late"], summary["overloaded_links"], summary["tree_cost"]) == made

@@ -129,23 +129,23 @@ def _sweep(wiring: Wiring, weights: Floats, sweep: Sweep, used: Bools) -> bool:
     first_in, next_in = np.full(len(end) + 1, -1, np.int64), np.empty(len(used), np.int64)
     for node in range(len(used)):
         next_in[node], first_in[regions.base[node]] = first_in[regions.base[node]], node
-    pieces, doomed = np.empty(len(end), np.int64), np.empty(len(end), np.int64)
+    pieces, removed = np.empty(len(end), np.int64), np.empty(len(end), np.int64)
     orphans, heap, gained = np.empty(len(used), np.int64), new_heap(len(used)), False
     for here in range(len(end) - 1, 0, -1):
         for eliminating in True, False:
             if bottom[here] != here or state[here] >= MOVED or (eliminating and not is_key[here]):
                 continue
-            count, doomed_count, saving, child = 0, 0, length[here], here + 1
+            count, removed_count, saving, child = 0, 0, length[here], here + 1
             for place in range(top[here], here + eliminating):
-                doomed[doomed_count] = place
-                doomed_count += 1
+                removed[removed_count] = place
+                removed_count += 1
             while child < end[here]:
                 if state[child] < MOVED and eliminating:
                     pieces[count] = bottom[child]
                     count, saving = count + 1, saving + length[bottom[child]]
                     for place in range(child, bottom[child]):
-                        doomed[doomed_count] = place
-                        doomed_count += 1
+                        removed[removed_count] = place
+                        removed_count += 1
                 elif state[child] < MOVED:
                     for place in range(child, bottom[child] + 1):
                         other = borders.first[place]
@@ -154,7 +154,7 @@ def _sweep(wiring: Wiring, weights: Floats, sweep: Sweep, used: Bools) -> bool:
             if not eliminating:
                 pieces[0], count = here, 1
             possible, orphan_count = count < MOST_PIECES, 0
-            for place in doomed[:doomed_count]:
+            for place in removed[:removed_count]:
                 possible &= state[place] == IN_PLACE
                 node = first_in[place]
                 while node >= 0:
@@ -168,7 +168,7 @@ def _sweep(wiring: Wiring, weights: Floats, sweep: Sweep, used: Bools) -> bool:
             _offer_repaired(wiring, weights, split, sweep, freed, heap, saving)
             if join_pieces(offers, count + 1) < saving * (1 - TOLERANCE):
                 gained = True
-                _move(wiring, split, regions, doomed[:doomed_count], offers, used)
+                _move(wiring, split, regions, removed[:removed_count], offers, used)
             for node in freed:
                 regions.distance[node], regions.up[node] = saved.distance[node], saved.up[node]
                 regions.base[node] = saved.base[node]
@@ -269,7 +269,7 @@ def _offer_repaired(
 
 @inner
 def _move(
-    wiring: Wiring, split: Split, regions: Regions, doomed: Ints, offers: Offers, used: Bools
+    wiring: Wiring, split: Split, regions: Regions, removed: Ints, offers: Offers, used: Bools
 ) -> None:
     key_paths, here, pieces = split
     for index in range(len(pieces)):
@@ -286,5 +286,5 @@ def _move(
         else:
             key_paths.state[place] = MOVED
             place += 1
-    for place in doomed:
+    for place in removed:
         key_paths.state[place] = REMOVED
