@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import drift, kafka_path, memory, quality, speed
+from benchmarks import drift, first_minute, kafka_path, memory, quality, routes, speed, stalls
 from benchmarks.commands import castplan
 from deploy.kafka.broker import missing_programs
 
@@ -16,6 +16,9 @@ class Section(StrEnum):
     PUBLIC = "public"
     DRIFT = "drift"
     SPEED = "speed"
+    STALLS = "stalls"
+    ROUTES = "routes"
+    FIRST_MINUTE = "first-minute"
     KAFKA = "kafka"
     MEMORY = "memory"
 
@@ -35,6 +38,9 @@ def main(
         Section.PUBLIC: lambda: quality.public(data, quick),
         Section.DRIFT: lambda: drift.measure(seed, quick),
         Section.SPEED: lambda: speed.measure(seed, quick),
+        Section.STALLS: lambda: stalls.measure(seed, quick),
+        Section.ROUTES: lambda: routes.measure(seed, quick),
+        Section.FIRST_MINUTE: lambda: first_minute.measure(quick),
         Section.KAFKA: lambda: [kafka_path.measure().table()],
         Section.MEMORY: lambda: memory.measure(seed),
     }
