@@ -1,13 +1,14 @@
 """Prices merges of two groups, as flow-based merge does (Adler et al. 2001)."""
 
+from collections.abc import Iterable
 from enum import IntFlag
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
 from typing import NamedTuple
 
 from castplan.live.channels.flow_rule import UNRELATED_GROUPS, memberships
 from castplan.live.channels.plan import ChannelPlan
-from castplan.state.interests import Group
+from castplan.state.interests import Flow, Group
 
 harm_and_price = itemgetter(0, 1)
 
@@ -38,31 +39,48 @@ def cheapest_merges(plan: ChannelPlan) -> list[Merge]:
     return chosen[::-1]
 
 
-def price_merge(plan: ChannelPlan, a: Group, b: Group, shared_users: int) -> Merge:
+def price_merge(
+    plan: ChannelPlan, a: Group, b: Group, shared_users: int, shared_rate: float = 0.0
+) -> Merge:
     if (a.pinned_flows, len(a.users)) > (b.pinned_flows, len(b.users)):
         a, b = b, a
-    settings, harm = plan.settings, 0
-    if settings.max_group_rate is not None and a.rate + b.rate > settings.max_group_rate:
+    settings, harm, rate = plan.settings, 0, a.rate + b.rate - shared_rate
+    if settings.max_group_rate is not None and rate > settings.max_group_rate:
         harm |= Harm.GROUP_RATE
     if a.pinned_flows:
         harm |= Harm.PIN
     if a.planes and b.planes and a.planes.keys() != b.planes.keys():
         harm |= Harm.PLANES
-    extra = a.rate * (len(b.users) - shared_users) + b.rate * (len(a.users) - shared_users)
-    price = settings.delivery_weight * extra - settings.group_cost
+    extra = rate * (len(a.users) + len(b.users) - shared_users)
+    extra -= a.rate * len(a.users) + b.rate * len(b.users)
+    price = (
+        settings.delivery_weight * extra - settings.send_weight * shared_rate - settings.group_cost
+    )
     if links := plan.links:
-        price += (a.rate + b.rate) * links.price(links.sides_of(a) | links.sides_of(b))
+        price += rate * links.price(links.sides_of(a) | links.sides_of(b))
         price -= links.price_of(a) + links.price_of(b)
     return Merge(harm, price, a, b)
 
 
+def shared_rates(flows: Iterable[Flow]) -> dict[Group, float]:
+    """How much of the flows' rate each group carries."""
+    rates: dict[Group, float] = {}
+    for flow in flows:
+        for group in flow.groups:
+            rates[group] = rates.get(group, 0.0) + flow.rate
+    return rates
+
+
 def _best_merge(plan: ChannelPlan, group: Group) -> Merge:
-    shared = memberships(group.users)
+    shared, rates = memberships(group.users), shared_rates(group.flows)
 
     def best_among(unrelated: int | None) -> Merge:
-        partners = {**dict.fromkeys(islice(plan.groups, unrelated), 0), **shared}
+        partners = dict.fromkeys(chain(islice(plan.groups, unrelated), shared, rates))
         del partners[group]
-        return min((price_merge(plan, group, *p) for p in partners.items()), key=harm_and_price)
+        return min(
+            (price_merge(plan, group, g, shared[g], rates.get(g, 0.0)) for g in partners),
+            key=harm_and_price,
+        )
 
     best = best_among(UNRELATED_GROUPS)
     return best_among(None) if best.harm & Harm.PLANES else best

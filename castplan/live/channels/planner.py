@@ -274,6 +274,7 @@ class ChannelPlanner:
             del user.wants[flow], flow.wanted_by[user]
             flow.changes_until_review -= 1
             if not flow.wanted_by:
+                self.upkeep.abandoned_flows += 1
                 self._unplaced(flow)
             elif flow.changes_until_review < 0:
                 self.upkeep.flows_due[flow] = None

@@ -28,13 +28,13 @@ def test_nothing_moves_while_frozen_and_what_was_put_off_is_taken_up():
     driver.check()
 
 
-@pytest.mark.parametrize(("overlap", "most"), [(True, 6), (False, 30)])
-def test_live_improvements_keep_within_max_moves(overlap, most):
-    driver = Driver(*feed(1, SMALL, churn=0), overlap=overlap)
-    moves = [moves_of(driver, configure(max_moves=most), *rate_changes(driver))]
+@pytest.mark.parametrize("overlap", [True, False])
+def test_live_improvements_keep_within_max_moves(overlap):
+    driver = Driver(*feed(1, Size(10, 120, 20, 6), churn=0), overlap=overlap)
+    moves = [moves_of(driver, configure(max_moves=6), *rate_changes(driver))]
     cost = driver.summary["channel_cost"]
     moves += [moves_of(driver, NOTHING) for _ in range(30)]
-    assert max(moves) <= most < sum(moves)
+    assert max(moves) <= 6 < sum(moves)
     assert driver.summary["channel_cost"] < cost
 
 
