@@ -33,7 +33,7 @@ def may_differ(node):
     return isinstance(node, ast.BinOp | ast.AugAssign) and isinstance(node.op, ast.Pow)
 
 
-@pytest.mark.parametrize("solver", ["backbone", "caches", "trees"])
+@pytest.mark.parametrize("solver", ["backbone", "caches", "channels", "trees"])
 def test_kernels_use_nothing_whose_last_bits_differ_between_numpy_and_numba(solver):
     nodes = list(kernel_bodies(solver))
     assert nodes

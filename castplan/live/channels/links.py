@@ -39,15 +39,11 @@ class ChannelLinks:
     @property
     def matter(self) -> bool:
         """Whether plans are to be judged on the real trees."""
-        return hasattr(self, "trees") and bool(
-            self._plan.settings.link_weight or self.limited_links
-        )
+        return bool(self._plan.settings.link_weight or self.limited_links)
 
     @property
     def score(self) -> Score:
         """What the layer minimises."""
-        if not self.matter:
-            return self._plan.score
         broken, cost = self._plan.score
         traffic = self.weight * self.trees.planner.link_traffic
         return Score((*broken, self.trees.overload[0]), cost + traffic)

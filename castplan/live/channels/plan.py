@@ -169,6 +169,22 @@ class ChannelPlan:
         else:
             self._leave(group, user)
 
+    def release_user(self, user: User) -> None:
+        """As `release` for each of its preferences, and letting go, but quicker. Not undoable."""
+        released = 0
+        for flow, group in user.wants.items():
+            if group:
+                released += flow.exact_rate
+                if served := flow.groups[group] - 1:
+                    flow.groups[group] = served
+                else:
+                    self._drop(group, flow)
+        self._wanted_by_all -= released
+        user.wants = dict.fromkeys(user.wants)
+        self.holds.pop(user, None)
+        for group in list(user.groups):
+            self._leave(group, user)
+
     def reassign(self, user: User, flow: Flow, group: Group | None) -> None:
         if user.wants[flow] is not group:
             self.release(user, flow)

@@ -172,12 +172,12 @@ class ChannelPlanner:
         wanted = dict.fromkeys(names)
         if dropped := [flow for flow in user.wants if flow.name not in wanted]:
             self._drop_preferences(user, dropped)
-        for name in wanted:
-            self._add_preference(user, name)
+        self._add_preferences(user, wanted)
         self.placer.waiting_users[user] = None
 
     def remove_user(self, name: str) -> None:
         if user := self.users.pop(name, None):
+            self.plan.release_user(user)
             self._drop_preferences(user, list(user.wants))
             self.upkeep.users_due.pop(user, None)
             self.placer.waiting_users.pop(user, None)
@@ -187,7 +187,7 @@ class ChannelPlanner:
             self.locate(user, None, 1.0, None)
 
     def prefer(self, user: User, name: str) -> None:
-        if flow := self._add_preference(user, name):
+        for flow in self._add_preferences(user, (name,)):
             self.placer.place_preference(user, flow)
             user.changes_until_review -= 1
             if user.changes_until_review < 0:
@@ -244,21 +244,24 @@ class ChannelPlanner:
             flow = self.flows[name] = Flow(name)
         return flow
 
-    def _add_preference(self, user: User, name: str) -> Flow | None:
-        """Returns the flow if it exists and the user did not want it before."""
-        flow = self.flows.get(name) or self._flow(name)
-        if flow in user.wants:
-            return None
-        user.wants[flow] = flow.wanted_by[user] = None
-        self.preference_count += 1
-        self.version += 1
-        if not flow.exists:
-            self.waiting_preferences += 1
-            return None
-        flow.changes_until_review -= 1
-        if flow.changes_until_review < 0:
-            self.upkeep.flows_due[flow] = None
-        return flow
+    def _add_preferences(self, user: User, names: Iterable[str]) -> list[Flow]:
+        """Returns the flows that exist and that the user did not want before."""
+        wants, before, existing = user.wants, len(user.wants), []
+        for name in names:
+            flow = self.flows.get(name) or self._flow(name)
+            if flow in wants:
+                continue
+            wants[flow] = flow.wanted_by[user] = None
+            if not flow.exists:
+                self.waiting_preferences += 1
+                continue
+            existing.append(flow)
+            flow.changes_until_review -= 1
+            if flow.changes_until_review < 0:
+                self.upkeep.flows_due[flow] = None
+        self.preference_count += len(wants) - before
+        self.version += len(wants) - before
+        return existing
 
     def _drop_preferences(self, user: User, flows: Collection[Flow]) -> None:
         plan = self.plan

@@ -20,7 +20,7 @@ from castplan.state.interests import Flow, Group
 
 _WORK_PER_EVENT, _WORK_PER_PERCENT_SAVED = 0.1, 5000
 _GROUP_OVERHEAD = 20
-_MERGE_PRICES_LAST = 0.25
+_MERGE_PRICES_LAST = 0.5
 """Merges are priced again once this share of the memberships may have changed."""
 
 

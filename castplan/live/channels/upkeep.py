@@ -22,13 +22,15 @@ _WORK_PER_ABANDONED_FLOW = 200
 _REVIEW_OVERHEAD = 10
 _FEW_PREFERENCES = 8
 """With no more than these, a review is cheap enough to follow every change."""
+_MANY_PREFERENCES = 32
+"""With more than these, those who come and go mostly even out, and reviews are rarer still."""
 _PASSES_PER_FULL_PASS = 4
 """The other passes visit only that fraction of the flows, the most wasteful."""
 
 
 def review_interval(preferences: int) -> int:
     """How many changes to wait for. A review costs as much as there are preferences."""
-    return 2 * (preferences - _FEW_PREFERENCES)
+    return 2 * (preferences - _FEW_PREFERENCES) + 4 * max(0, preferences - _MANY_PREFERENCES)
 
 
 class Upkeep:
