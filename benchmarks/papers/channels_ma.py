@@ -19,6 +19,8 @@ from castplan.solvers.channels.problem import ChannelProblem, Places
 from castplan.solvers.graph import Graph
 
 VICINITIES = 10
+UNWANTED_SHARE = 1.0
+"""The cap on a user's unwanted traffic, which the paper leaves open, over its wanted traffic."""
 READINGS = {"Popular in one vicinity": False, "Popular in half of them": True}
 NAMES = {
     "fbm": "FBM",
@@ -68,7 +70,7 @@ def given_group_count(run: Run) -> Table:
 
 
 def chosen_group_count(run: Run) -> Table:
-    methods, rows = ["domains-rich", "domains-constrained", "castplan"], []
+    methods, rows = ["domains-rich", "domains-rich", "domains-constrained", "castplan"], []
     for reading, widely in READINGS.items():
         for group_cost in run.size([1000, 10_000, 30_000], [10_000]):
             results = np.zeros((run.size(10, 1), len(methods), 2))
@@ -76,13 +78,16 @@ def chosen_group_count(run: Run) -> Table:
                 rng = run.rng(repeat)
                 problem = instance(rng, run.size(100, 30), widely, 0.9, 0.05)
                 problem = replace(problem, group_cost=group_cost)
+                if column == 0:
+                    wanted = np.bincount(problem.wanted_by, problem.rates[problem.wanted])
+                    problem = replace(problem, user_rates=wanted * (1 + UNWANTED_SHARE))
                 plan = METHODS[methods[column]](
                     problem, Budget(run.size(0.2, 0.005)), rng
                 ).served_by
                 results[repeat, column] = len(np.unique(plan)), evaluate(problem, plan).cost
             cells = [f"{groups:.1f} ({cost / 1000:.0f})" for groups, cost in results.mean(axis=0)]
             rows.append([reading, f"{group_cost:,}", *cells])
-    columns = ["Reading", "Group cost", *(NAMES[method] for method in methods)]
+    columns = ["Reading", "Group cost", "Ma, rich, capped", *(NAMES[m] for m in methods[1:])]
     return Table("Ma: groups chosen, and the cost in thousands", columns, rows)
 
 

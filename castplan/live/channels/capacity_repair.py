@@ -46,7 +46,7 @@ class CapacityRepair:
                 if changes.work > end or not changes.is_open:
                     break
                 ways = _Crossing(changes, trees, link).ways_to_relieve()
-                if not changes.best_repair(ways) and not changes.put_off:
+                if not (changes.best_repair(ways, end) or changes.put_off or changes.work > end):
                     self._given_up[link] = overloaded[link]
         self._credit = end - changes.work
         if len(self._given_up) > len(overloaded):
@@ -69,7 +69,7 @@ class _Crossing:
                 for flow in group.flows:
                     needs = self._needs_link(flow, group, far_side)
                     (self._needing if needs else self._riding)[group].append(flow)
-                changes.work += len(group.users)
+                changes.add_work(len(group.users))
 
     def ways_to_relieve(self) -> Iterator[Change]:
         needed = {flow: None for flows in self._needing.values() for flow in flows}

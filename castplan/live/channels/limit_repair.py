@@ -26,11 +26,11 @@ _GROUPS_SCANNED = 1024
 _RETRIES = 4
 """How many of those that could not be repaired get another turn in a revision."""
 _MANY_USERS = 200
-"""With more than these beyond their join limit, whole groups merge before single users are seen."""
+"""With more than these beyond their join limit, quick repairs come before careful ones."""
 # Work is counted in preferences moved.
 _WORK_PER_EVENT = 200
 _SPARE_WORK = 50_000
-"""Work can be saved up to this much, plus one for each membership."""
+"""Work can be saved up to this much, plus two for each membership."""
 
 _rate_of = attrgetter("rate")
 
@@ -58,15 +58,12 @@ class LimitRepair:
             )
             return
         self._note_changes()
-        credit = min(self._credit + _WORK_PER_EVENT * events, _SPARE_WORK + plan.memberships)
+        credit = min(self._credit + _WORK_PER_EVENT * events, _SPARE_WORK + 2 * plan.memberships)
         end = changes.work + credit
         if credit > 0 and not plan.settings.overlap and not changes.budget.is_limited:
             _merge_for_many(plan)
         for item in list(self._untried) if changes.is_open and credit > 0 else ():
-            if isinstance(item, User):
-                _relieve_user(changes, item)
-            else:
-                _relieve_group(changes, item)
+            _relieve(changes, item, end)
             if not changes.is_open:
                 break
             del self._untried[item]
@@ -106,23 +103,22 @@ def _merge_for_many(plan: ChannelPlan) -> None:
             plan.merge(offer.absorbed, offer.absorber)
 
 
-def _relieve_user(changes: OptionalChanges, user: User) -> None:
+def _relieve(changes: OptionalChanges, item: User | Group, most_work: float) -> None:
     plan, limits = changes.plan, changes.plan.limits
-    if limits.excess_joins.get(user, 0) > 1 and plan.settings.overlap:
-        # It is quick, and hardly ever refused, so it is not counted as work.
-        work = changes.work
-        if changes.attempt(partial(_leave_lightest_groups, plan, user)):
-            changes.work = work
-    while user in limits.excess_joins and changes.best_repair(_ways_out_of_a_group(plan, user)):
-        pass
-    while user in limits.excess_received and changes.best_repair(_ways_to_receive_less(plan, user)):
-        pass
-
-
-def _relieve_group(changes: OptionalChanges, group: Group) -> None:
-    plan = changes.plan
-    while group in plan.limits.excess_rate and changes.best_repair(_ways_to_shed(plan, group)):
-        pass
+    if isinstance(item, Group):
+        while item in limits.excess_rate:
+            if not changes.best_repair(_ways_to_shed(plan, item), most_work):
+                break
+        return
+    is_hurried = limits.excess_joins.get(item, 0) > 1 or len(limits.excess_joins) > _MANY_USERS
+    if is_hurried and item in limits.excess_joins and plan.settings.overlap:
+        changes.attempt(partial(_leave_lightest_groups, plan, item))
+    while item in limits.excess_joins:
+        if not changes.best_repair(_ways_out_of_a_group(plan, item), most_work):
+            break
+    while item in limits.excess_received:
+        if not changes.best_repair(_ways_to_receive_less(plan, item), most_work):
+            break
 
 
 def _lightest_bundles(served: dict[Group, list[Flow]], count: int) -> list[Group]:

@@ -12,6 +12,9 @@ from castplan.state.interests import Flow, Group
 
 harm_and_price = itemgetter(0, 1)
 
+_USERS_SAMPLED = 256
+"""The users that a larger group shares with others are estimated from about so many."""
+
 
 class Harm(IntFlag):
     """What a merge breaks. Each is worse than all before it together."""
@@ -72,7 +75,10 @@ def shared_rates(flows: Iterable[Flow]) -> dict[Group, float]:
 
 
 def _best_merge(plan: ChannelPlan, group: Group) -> Merge:
-    shared, rates = memberships(group.users), shared_rates(group.flows)
+    stride = 1 + len(group.users) // _USERS_SAMPLED
+    shared, rates = memberships(islice(group.users, 0, None, stride)), shared_rates(group.flows)
+    for other in shared if stride > 1 else ():
+        shared[other] = min(stride * shared[other], len(other.users), len(group.users))
 
     def best_among(unrelated: int | None) -> Merge:
         partners = dict.fromkeys(chain(islice(plan.groups, unrelated), shared, rates))

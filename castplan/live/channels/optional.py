@@ -11,6 +11,7 @@ from castplan.live.undo import recording
 Change = Callable[[], None]
 Check = Callable[[], bool]
 
+_WORK_PER_USER_VISITED = 0.25
 _TREE_TRIAL_WORK = 20
 """Trying a change on the trees counts as moving so many more preferences."""
 
@@ -25,8 +26,7 @@ class OptionalChanges:
         self, plan: ChannelPlan, budget: MoveBudget, trees: RealTrees | None = None
     ) -> None:
         self.plan, self.budget = plan, budget
-        self.work = 0
-        """How many preferences the changes have moved, taken back or not."""
+        self._work = -plan.limits.users_visited * _WORK_PER_USER_VISITED
         self.put_off = False
         """A good change did not fit, but would in a revision with all its moves to spend."""
         self._trees = trees
@@ -36,6 +36,14 @@ class OptionalChanges:
     @property
     def is_open(self) -> bool:
         return self.budget.left > 0 and not self.put_off
+
+    @property
+    def work(self) -> float:
+        """What the changes have taken, kept or not, in preferences moved."""
+        return self._work + self.plan.limits.users_visited * _WORK_PER_USER_VISITED
+
+    def add_work(self, work: float) -> None:
+        self._work += work
 
     def attempt(self, change: Change, pays: Check | None = None) -> bool:
         """Make the change, and keep it if it passes. `pays` is asked once it is made."""
@@ -47,7 +55,7 @@ class OptionalChanges:
         with recording(plan) as before:
             change()
         moves, trial = plan.moves - moves, None
-        self.work += len(before)
+        self._work += len(before)
         if moves <= self._whole_budget and not plan.mixes_planes and (not pays or pays()):
             trial = self._try_on_trees()
             if self._score().broken <= broken:
@@ -59,21 +67,23 @@ class OptionalChanges:
         self._take_back(before, trial)
         return False
 
-    def best_repair(self, changes: Iterable[Change]) -> bool:
-        """Make the best of the changes that break less than now, if there is one."""
+    def best_repair(self, changes: Iterable[Change], most_work: float) -> bool:
+        """Make the best of the changes that break less, trying them until `work` is that high."""
         plan = self.plan
         start = best_score = self._score()
         best = None
-        for change in list(changes):
+        for change in list(changes) if self.work <= most_work else ():
             moves, trial = plan.moves, None
             with recording(plan) as before:
                 change()
-            self.work += len(before)
+            self._work += len(before)
             if plan.moves - moves <= self._whole_budget and not plan.mixes_planes:
                 trial, score = self._try_on_trees(), self._score()
                 if score.broken < start.broken and score < best_score:
                     best_score, best = score, change
             self._take_back(before, trial)
+            if self.work > most_work:
+                break
         return best is not None and self.attempt(best)
 
     def undo_on_trees(self) -> None:
@@ -88,7 +98,7 @@ class OptionalChanges:
     def _try_on_trees(self) -> TreeTrial | None:
         if not self._trees:
             return None
-        self.work += _TREE_TRIAL_WORK
+        self._work += _TREE_TRIAL_WORK
         return self._trees.follow(False)
 
     def _take_back(self, before: Assignments, trial: TreeTrial | None) -> None:

@@ -40,7 +40,11 @@ def least_delivered(plan: ChannelPlan, user: User, flows: list[Flow]) -> None:
 
 
 def join_or_copy(plan: ChannelPlan, user: User, flow: Flow) -> None:
-    """Section 3.2.3: join the flow's lightest group, or copy it to the user's smallest."""
+    """Section 3.2.3: join the flow's lightest group, or copy it to the user's smallest.
+
+    The paper compares deliveries alone. A copy is also sent, so here it pays `send_weight` too.
+    With that at 0 the rule is the paper's.
+    """
     settings = plan.settings
     group = min(flow.groups, key=lambda g: (g not in user.groups, g.rate, g.name))
     if group not in user.groups and user.groups and settings.overlap:

@@ -15,14 +15,20 @@ UNKNOWN_PROXIMITY = 0.5
 
 
 def resource_rich(plan: ChannelPlan, user: User, flows: list[Flow]) -> None:
-    """The user gets a group of its own, which may merge inside its domain only."""
+    """The user gets a group of its own, which may merge inside its domain only.
+
+    The paper caps a user's unwanted traffic; here that is what its `max_rate` leaves.
+    """
     domain = _domain(user, flows)
     if user.groups or not plan.has_spare:
         _serve(plan, user, flows, domain)
         return
     own = plan.spare_group()
     _serve(plan, user, flows, own)
-    _merge_if_it_pays(plan, own, [domain])
+    rate = domain.rate + sum(flow.rate for flow in own.flows if flow not in domain.flows)
+    capped = own.capped_users | domain.capped_users
+    if all(rate <= (member.max_rate or 0.0) for member in capped):
+        _merge_if_it_pays(plan, own, [domain])
 
 
 def resource_constrained(plan: ChannelPlan, user: User, flows: list[Flow]) -> None:

@@ -282,8 +282,7 @@ class ChannelPlan:
         if len(user.groups) > user.limit:
             self.limits.count_joins(user)
         if user.max_rate is not None:
-            group.capped_users[user] = None
-            self.limits.receive(user, group.exact_rate)
+            self.limits.capped_user_joined(user, group)
         if self.links and user.node:
             self.links.add(group, user.node)
 
@@ -296,8 +295,7 @@ class ChannelPlan:
         if len(user.groups) >= user.limit:
             self.limits.count_joins(user)
         if user.max_rate is not None:
-            del group.capped_users[user]
-            self.limits.receive(user, -group.exact_rate)
+            self.limits.capped_user_left(user, group)
         if self.links and user.node:
             self.links.remove(group, user.node)
         if not group.users:

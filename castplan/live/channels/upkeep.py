@@ -20,6 +20,8 @@ _WORK_PER_EVENT, _WORK_PER_PERCENT_SAVED = 0.5, 2000
 _WORK_PER_ABANDONED_FLOW = 200
 """Flows that lose their last user are the sign that interests are moving on."""
 _REVIEW_OVERHEAD = 10
+_DUE_WORK, _DUE_WORK_PER_EVENT = 100_000, 100
+"""What a revision may spend on the reviews that are due, as all are after a change of prices."""
 _FEW_PREFERENCES = 8
 """With no more than these, a review is cheap enough to follow every change."""
 _MANY_PREFERENCES = 32
@@ -57,9 +59,13 @@ class Upkeep:
             user.changes_until_review = review_interval(len(user.wants))
 
     def run(self, changes: OptionalChanges, events: int) -> None:
-        """What the revision's moves do not reach stays due."""
+        """What the revision's moves and work do not reach stays due."""
+        end = changes.work + _DUE_WORK + _DUE_WORK_PER_EVENT * events
         for flow in list(self.flows_due):
+            if changes.work > end:
+                return
             self._review(changes, flow)
+            changes.add_work(_REVIEW_OVERHEAD + len(flow.wanted_by))
             if changes.put_off:
                 return
             del self.flows_due[flow]
@@ -72,7 +78,7 @@ class Upkeep:
         for user in list(self.users_due) if changes.is_open else ():
             user.changes_until_review = review_interval(len(user.wants))
             review_user(changes, user, price)
-            if not changes.is_open:
+            if not changes.is_open or changes.work > end:
                 return
             del self.users_due[user]
 
@@ -83,9 +89,10 @@ class Upkeep:
             if not self._pass:
                 self._begin_pass()
                 continue
-            flow, cost = self._pass.pop(), self._plan.cost
+            flow, cost, began = self._pass.pop(), self._plan.cost, changes.work
             self._review(changes, flow)
-            self._work.spend(_REVIEW_OVERHEAD + len(flow.wanted_by), cost, self._plan.cost)
+            work = _REVIEW_OVERHEAD + len(flow.wanted_by) + changes.work - began
+            self._work.spend(work, cost, self._plan.cost)
 
     def _begin_pass(self) -> None:
         self._passes += 1

@@ -6,7 +6,6 @@ merge is priced as in the paper's worked example, which counts unwanted traffic 
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -18,9 +17,10 @@ from castplan.solvers.arrays import Floats, Ints
 from castplan.solvers.budget import Budget
 from castplan.solvers.channels.finishing import finish
 from castplan.solvers.channels.lines import USERS, Folding
-from castplan.solvers.channels.merging import merge
+from castplan.solvers.channels.merging import UserClasses, merge
 from castplan.solvers.channels.problem import ChannelProblem, ChannelSolution, Places
 from castplan.solvers.method import MethodRefusedError
+from castplan.solvers.tolerance import ROUNDING
 
 MOST_USERS = 30_000
 CELLS_AT_A_TIME = 2_000_000
@@ -32,44 +32,61 @@ def resource_constrained(
 ) -> ChannelSolution:
     """A group for each domain, and then merges between domains."""
     domains = classify(problem, budget)
-    return finish(problem, _merged(problem, domains, problem.group_cost, budget))
+    return finish(problem, _merged(problem, domains, budget))
 
 
 def resource_rich(problem: ChannelProblem, budget: Budget, rng: Generator) -> ChannelSolution:
-    """A group for each user, and then merges inside each domain."""
-    domains = classify(problem, budget)
-    groups = np.zeros(problem.user_count, np.int64)
-    for domain in range(domains.max() + 1):
-        users = np.flatnonzero(domains == domain)
-        part = _only(problem, users)
-        served_by = _merged(part, np.arange(len(users)), problem.group_cost, budget)
-        groups[users] = users[served_by[part.starts[:-1]]]
-    return finish(problem, _merged(problem, groups, -np.inf, budget))
+    """A group for each user, and then merges inside each domain.
+
+    The paper caps a user's unwanted traffic; here that is what its `max_rate` leaves. Only
+    `max_groups` forces a merge beyond the cap and then, once none is left, across domains.
+    """
+    count = problem.user_count
+    caps = np.full(count, np.inf) if problem.user_rates is None else problem.user_rates
+    classes = UserClasses(classify(problem, budget), caps * (1 + ROUNDING))
+    return finish(problem, _merged(problem, np.arange(count), budget, classes))
 
 
 def classify(problem: ChannelProblem, budget: Budget) -> Ints:
     """Each user's domain (Algorithm 1).
 
-    The paper takes pairs by falling similarity and passes over those whose users both have a
-    domain. So each user is placed by its own best pair, and no table of pairs is needed.
+    The paper takes pairs by falling similarity, and puts each into one domain, until every user has
+    one. So domains are the components of the pairs that are more similar than the last user's best.
     """
     count = problem.user_count
     if count > MOST_USERS:
         raise MethodRefusedError(
             f"comparing all pairs of {count} users is too slow (at most {MOST_USERS})"
         )
-    budget.spend(3 * count**2)
+    budget.spend(6 * count**2)
     wants = csr_array((np.ones(len(problem.wanted)), problem.wanted, problem.starts))
     sizes, proximity = np.diff(problem.starts), _proximity(problem.places)
-    nearest = np.zeros(count, np.int64)
-    for rows in _blocks(count, count):
+
+    def similarities(rows: Ints) -> Floats:
         differing = sizes[rows, None] + sizes - 2 * (wants[rows] @ wants.T).toarray()
-        similarity = proximity(rows) * (problem.flow_count - differing) / np.maximum(1, differing)
+        similarity: Floats = (
+            proximity(rows) * (problem.flow_count - differing) / np.maximum(1, differing)
+        )
         similarity[differing == 0] = np.inf
         similarity[np.arange(len(rows)), rows] = -1
-        nearest[rows] = similarity.argmax(axis=1)
-    pairs = csr_array((np.ones(count), (np.arange(count), nearest)), shape=(count, count))
-    return np.asarray(connected_components(pairs, directed=False)[1], np.int64)
+        return similarity
+
+    nearest, last = np.zeros(count, np.int64), np.inf
+    for rows in _blocks(count, count):
+        similarity = similarities(rows)
+        nearest[rows], last = similarity.argmax(axis=1), min(last, similarity.max(axis=1).min())
+    domains = _joined(np.arange(count), np.arange(count), nearest)
+    for rows in _blocks(count, count):
+        places, others = np.nonzero(similarities(rows) > last)
+        domains = _joined(domains, rows[places], others)
+    return domains
+
+
+def _joined(domains: Ints, users: Ints, others: Ints) -> Ints:
+    """The domains once each of the pairs is in one."""
+    shape = len(domains), len(domains)
+    pairs = csr_array((np.ones(len(users)), (domains[users], domains[others])), shape=shape)
+    return np.asarray(connected_components(pairs, directed=False)[1], np.int64)[domains]
 
 
 def _proximity(places: Places | None) -> Callable[[Ints], Floats]:
@@ -114,17 +131,10 @@ def _blocks(rows: int, width: int) -> list[Ints]:
     return np.array_split(np.arange(rows), min(rows, 1 + rows * width // CELLS_AT_A_TIME))
 
 
-def _merged(problem: ChannelProblem, user_groups: Ints, worth: float, budget: Budget) -> Ints:
+def _merged(
+    problem: ChannelProblem, user_groups: Ints, budget: Budget, classes: UserClasses | None = None
+) -> Ints:
     folding = Folding(problem, unfolded=USERS)
     lines = folding.lines
     plan = lines.pinned(lines.group_count + user_groups[lines.owners(USERS) - lines.flow_count])
-    return folding.unfold(merge(lines, plan, budget, lines.group_count, worth))
-
-
-def _only(problem: ChannelProblem, users: Ints) -> ChannelProblem:
-    """The problem of these users alone, with a group to spare for each."""
-    wants = [problem.wanted[problem.starts[user] : problem.starts[user + 1]] for user in users]
-    flows, wanted = np.unique(np.concatenate(wants), return_inverse=True)
-    starts = np.cumsum([0, *map(len, wants)])
-    part = replace(problem, rates=problem.rates[flows], starts=starts, wanted=wanted)
-    return replace(part, max_groups=len(users), user_limits=None, pins=None, start=None)
+    return folding.unfold(merge(lines, plan, budget, lines.group_count, lines.group_cost, classes))

@@ -26,6 +26,14 @@ MIXING_PRECEDENCE = 1000
 """Mixing planes weighs this much more than breaking the rate limit."""
 
 
+class UserClasses(NamedTuple):
+    """By user line, for Ma's merges: those across domains come last, after those beyond a cap."""
+
+    domains: Ints
+    caps: Floats
+    """The most that the user's group should carry."""
+
+
 class Clusters(NamedTuple):
     """Groups being merged. A *member* says that one line is in one of them."""
 
@@ -43,13 +51,22 @@ class Clusters(NamedTuple):
     anchored: Bools
     """Flows are pinned to it, so it keeps its number and merges with no other such cluster."""
     planes: Ints
+    domains: Ints
+    caps: Floats
     parents: Ints
     alive: Ints
     partners: Ints
     prices: Floats
 
 
-def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> Ints:
+def merge(
+    lines: Lines,
+    plan: Ints,
+    budget: Budget,
+    most: int,
+    worth: float,
+    classes: UserClasses | None = None,
+) -> Ints:
     """Merge the groups of `plan` down to `most`, and on while a merge costs less than `worth`.
 
     `plan` may number its groups beyond `lines.group_count`; the result does not. Merges that
@@ -72,6 +89,11 @@ def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> 
     planes = np.full(count, NONE)
     if lines.has_planes:
         np.maximum.at(planes, plan, lines.planes[lines.owners(FLOWS)])
+    domains, caps = np.full(count, NONE), np.full(count, np.inf)
+    if classes:
+        users = lines.owners(USERS) - lines.flow_count
+        np.maximum.at(domains, plan, classes.domains[users])
+        np.minimum.at(caps, plan, classes.caps[users])
     clusters = Clusters(
         first=np.cumsum(sizes) - sizes,
         following=following,
@@ -83,6 +105,8 @@ def merge(lines: Lines, plan: Ints, budget: Budget, most: int, worth: float) -> 
         shared=np.zeros((2, count)),
         anchored=np.isin(np.arange(count), lines.pins),
         planes=planes,
+        domains=domains,
+        caps=caps,
         parents=np.arange(count),
         alive=np.flatnonzero(sizes),
         partners=np.full(count, END),
@@ -167,6 +191,7 @@ def _absorb(lines: Lines, clusters: Clusters, keeper: int, absorbed: int) -> Non
     holders, member = clusters.holders, clusters.first[absorbed]
     clusters.parents[absorbed] = keeper
     clusters.planes[keeper] = max(clusters.planes[keeper], clusters.planes[absorbed])
+    clusters.caps[keeper] = min(clusters.caps[keeper], clusters.caps[absorbed])
     while member != END:
         after, line = clusters.following[member], clusters.member_lines[member]
         place, in_both = END, False
@@ -204,7 +229,7 @@ def _reprice(lines: Lines, clusters: Clusters, cluster: int, left: int) -> int:
     """Price merging `cluster` with each other one. Returns the one whose price is now lowest."""
     totals, prices = clusters.totals, clusters.prices
     rate, audience = totals[FLOWS, cluster], totals[USERS, cluster]
-    cost, plane = rate * audience, clusters.planes[cluster]
+    cost, plane, domain = rate * audience, clusters.planes[cluster], clusters.domains[cluster]
     least, partner, lowest, cheapest = np.inf, END, np.inf, cluster
     for place in range(left):
         other = clusters.alive[place]
@@ -221,6 +246,10 @@ def _reprice(lines: Lines, clusters: Clusters, cluster: int, left: int) -> int:
         if lines.rate_limit < np.inf:
             before = overload(lines, rate) + overload(lines, other_rate)
             price += lines.dearest * (overload(lines, rate + other_rate - both_rate) - before)
+        if domain != NONE:
+            cap = min(clusters.caps[cluster], clusters.caps[other])
+            price += lines.dearest * (rate + other_rate - both_rate > cap)
+            price += 2 * lines.dearest * (clusters.domains[other] != domain)
         if plane != NONE and clusters.planes[other] != NONE and clusters.planes[other] != plane:
             price += MIXING_PRECEDENCE * lines.dearest
         if clusters.anchored[cluster] and clusters.anchored[other]:

@@ -44,11 +44,16 @@ def classified_by_the_book(problem, proximity):
         agreeing = problem.flow_count - differing
         return proximity(*pair) * agreeing / differing if differing else math.inf
 
-    domain = {}
-    for a, b in sorted(itertools.combinations(range(len(wants)), 2), key=similarity, reverse=True):
-        if a not in domain or b not in domain:
-            domain[a] = domain[b] = domain.get(a, domain.get(b, len(domain)))
-    return partition([domain[user] for user in range(len(wants))])
+    pairs = sorted(itertools.combinations(range(len(wants)), 2), key=similarity, reverse=True)
+    last = min(max(similarity(p) for p in pairs if user in p) for user in range(len(wants)))
+    domains = nx.Graph()
+    for pair in pairs:
+        # Among equally similar pairs, those that place a user are taken first.
+        if similarity(pair) > last or (
+            similarity(pair) == last and not all(map(domains.has_node, pair))
+        ):
+            domains.add_edge(*pair)
+    return sorted(map(sorted, nx.connected_components(domains)))
 
 
 @pytest.mark.parametrize("by", ["nothing", "positions", "hops"])
@@ -97,3 +102,23 @@ def test_group_cost_decides_the_number_of_groups(method, max_groups, group_cost,
     """Merging inside a pair delivers 2 more, and merging the pairs 28 more."""
     problem = problem_of(*TWO_PAIRS, max_groups, send_weight=0, group_cost=group_cost)
     assert audiences(problem, run(method, problem).served_by) == expected
+
+
+def test_a_pair_of_users_that_both_have_a_domain_joins_the_two_domains():
+    users = [[0, 1, 2], [0, 1, 2], [0, 1, 3], [0, 1, 3], [4, 5, 6], [4, 7, 8]]
+    classes = domains.classify(problem_of([1] * 9, users, 6), Budget(1))
+    assert partition(classes.tolist()) == [[0, 1, 2, 3], [4, 5]]
+
+
+def test_the_rich_update_merges_across_domains_only_when_none_is_left_inside():
+    """Users 0 and 2 would be the cheapest merge, but they are of different domains."""
+    users = [[0, 1, 2], [0, 1, 2, 6], [3, 4, 5], [3, 4, 5, 7]]
+    problem = problem_of([1] * 6 + [50, 60], users, 3)
+    assert audiences(problem, run("ubm", problem).served_by) == [[0, 2], [1], [3]]
+    assert audiences(problem, run("domains-rich", problem).served_by) == [[0, 1], [2], [3]]
+
+
+def test_the_rich_update_stops_at_a_users_max_rate():
+    rates = np.array([6.5, math.inf, 7, 7])
+    problem = problem_of(*TWO_PAIRS, 9, group_cost=1000, user_rates=rates)
+    assert audiences(problem, run("domains-rich", problem).served_by) == [[0], [1], [2, 3]]
