@@ -5,6 +5,7 @@ stale when the flows beside it change, so each revision continues a pass over th
 most. Whole groups are looked at in the same way.
 """
 
+import math
 from collections.abc import Iterable
 from functools import partial
 
@@ -110,6 +111,8 @@ class Upkeep:
             fill = partial(self._plan.move_flow, flow)
             if self._regrouping.found_group(changes, flow.groups, fill):
                 self._review_next(neighbours)
+            else:
+                review_flow(changes, flow, math.inf)
 
     def _review_next(self, flows: list[Flow]) -> None:
         if flows:
