@@ -5,6 +5,8 @@ a batch pays only for what is still there then. Under the brakes a user only joi
 copying a flow for it would be optional; a review may copy later.
 """
 
+from itertools import chain
+
 from castplan.live.channels.catalog import FLOW_RULES, PREFERENCE_RULES, USER_RULES
 from castplan.live.channels.flow_rule import place_flow
 from castplan.live.channels.optional import OptionalChanges
@@ -41,7 +43,7 @@ class Placer:
             self.waiting_flows[flow] = None
         elif flow.pin:
             self._plan.serve(user, flow, next(iter(flow.groups)))
-        elif self._is_braked or self.today.loaded or self.today.unused:
+        elif self._is_braked or self.today.loaded:
             self.waiting_users[user] = None
         else:
             self._preference_rule(self._plan, user, flow)
@@ -49,7 +51,8 @@ class Placer:
     def place_waiting(self, changes: OptionalChanges) -> None:
         users, flows, plan = self.waiting_users, self.waiting_flows, self._plan
         frozen = changes.budget.left <= 0
-        newcomers = {user for user in users if not user.groups} if frozen else set()
+        concerned = chain(users, *(flow.wanted_by for flow in flows)) if frozen else ()
+        newcomers = {user for user in concerned if not user.groups}
         if self.today.unused or self.today.loaded:
             self.today.serve(users, flows)
         for user in users:
