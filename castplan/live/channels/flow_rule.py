@@ -130,7 +130,7 @@ class _Pricing:
             inside.setdefault(group, 0)
         least, home, joins, joining = math.inf, None, users, delivery * rate + self._move
         copy_prices: dict[Group, float] = {}
-        for group, members in inside.items():
+        for group, members in inside.most_common() if plan.links else inside.items():
             if flow.plane and not group.admits(flow.plane):
                 continue
             others, audience, copying = group.rate, len(group.users), rate * settings.send_weight
@@ -140,11 +140,12 @@ class _Pricing:
                 copying += settings.group_cost if len(group.flows) == 1 else 0
             copying += delivery * rate * audience
             each_join = delivery * (others + rate) + self._move
-            if plan.links:
-                on_links = self._link_prices(group, others)
-                copying += on_links.copying
-                each_join += on_links.joining / max(1, users - members)
             cost = copying + each_join * (users - members)
+            # Links only add to a price, so they matter only for a group that could be the best.
+            if plan.links and cost < least:
+                on_links = self._link_prices(group)
+                cost += on_links.copying + on_links.joining
+                each_join += on_links.joining / max(1, users - members)
             breaches = (others > room) + len(self._at_limit) - at_limit_inside.get(group, 0)
             if breaches:
                 cost = (cost + others + 1) * _LIMIT_PENALTY * breaches
@@ -158,6 +159,8 @@ class _Pricing:
         if not settings.overlap:
             return single
         useful = {g: p for g, p in copy_prices.items() if p < joining * inside[g] and g is not home}
+        for group in useful if plan.links else ():
+            useful[group] += self._link_prices(group).copying
         return self._with_copies(single, useful, joining) if useful else single
 
     def _at_limit_inside(self) -> dict[Group, int]:
@@ -167,7 +170,8 @@ class _Pricing:
         inside.subtract(self._only_reason[u] for u in self._at_limit if u in self._only_reason)
         return inside
 
-    def _link_prices(self, group: Group, others: float) -> _LinkPrices:
+    def _link_prices(self, group: Group) -> _LinkPrices:
+        others = group.rate - (self._flow.rate if group in self._flow.groups else 0.0)
         links, total = self._plan.links, others + self._flow.rate
         assert links
         sides = (

@@ -5,6 +5,7 @@ a group is cut in two. One part goes to the group that suits it best, or to a ne
 the two groups that are most alike may merge.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from operator import itemgetter
@@ -20,6 +21,7 @@ from castplan.state.interests import Flow, Group
 
 _WORK_PER_EVENT, _WORK_PER_PERCENT_SAVED = 0.1, 5000
 _GROUP_OVERHEAD = 20
+"""The work of examining a group, beside that for the users of its flows."""
 _MERGE_PRICES_LAST = 0.5
 """Merges are priced again once this share of the memberships may have changed."""
 
@@ -36,12 +38,12 @@ class Regrouping:
         """What the cheapest merge costs. Infinite if there is none, or no need of one."""
         plan, priced_at = self._plan, self._merges_priced_at
         if plan.has_spare:
-            return float("inf")
+            return math.inf
         lifetime = _MERGE_PRICES_LAST * plan.memberships + len(plan.groups)
         if priced_at is None or plan.moves > priced_at + lifetime:
             self._merges = [offer for offer in cheapest_merges(plan) if not offer.harm]
             self._merges_priced_at = plan.moves
-        return self._merges[-1].price if self._merges else float("inf")
+        return self._merges[-1].price if self._merges else math.inf
 
     def run(self, changes: OptionalChanges, events: int, bonus: float) -> list[Flow]:
         """Continue a round over the groups, the most wasteful first. Returns flows to review."""
@@ -119,17 +121,13 @@ class Regrouping:
 def _hosts(plan: ChannelPlan, part: Part) -> Iterator[tuple[float, Group | None]]:
     """What the part would add to a new group, and to each that has any of its flows or users."""
     send, delivery = plan.settings.send_weight, plan.settings.delivery_weight
-    rate, joined, carried = (
-        sum(flow.rate for flow in part.flows),
-        memberships(part.users),
-        shared_rates(part.flows),
-    )
+    rate = sum(flow.rate for flow in part.flows)
+    joined, carried = memberships(part.users), shared_rates(part.flows)
     yield rate * (send + delivery * len(part.users)), None
     for host in dict.fromkeys([*joined, *carried]):
         added, joining = rate - carried.get(host, 0.0), len(part.users) - joined[host]
-        rise = added * (send + delivery * len(host.users)) + delivery * joining * (
-            host.rate + added
-        )
+        rise = added * (send + delivery * len(host.users))
+        rise += delivery * joining * (host.rate + added)
         yield rise, host
 
 

@@ -21,6 +21,7 @@ _WORK_PER_EVENT, _WORK_PER_PERCENT_SAVED = 0.5, 2000
 _WORK_PER_ABANDONED_FLOW = 200
 """Flows that lose their last user are the sign that interests are moving on."""
 _REVIEW_OVERHEAD = 10
+"""The work of reviewing a flow, beside that for its users."""
 _DUE_WORK, _DUE_WORK_PER_EVENT = 100_000, 100
 """What a revision may spend on the reviews that are due, as all are after a change of prices."""
 _FEW_PREFERENCES = 8

@@ -113,8 +113,10 @@ def test_a_displaced_flow_returns_as_soon_as_its_group_exists():
 
 def test_a_loaded_assignment_stays_until_it_is_unpinned():
     pins = {"a": "red", "b": "blue", "c": "red", "d": "blue"}
-    fans = {"a": "uv", "b": "uv", "c": "xy", "d": "xy"}
-    driver = Driver(*(flow(name, 1, fans[name], group=pins[name]) for name in pins), max_groups=2)
+    wanting = {"a": "uv", "b": "uv", "c": "xy", "d": "xy"}
+    driver = Driver(
+        *(flow(name, 1, wanting[name], group=pins[name]) for name in pins), max_groups=2
+    )
     driver.recompute()
     assert driver.groups() == [["a", "c"], ["b", "d"]]
     driver.send(*(event("flow_added", flow=name, group=None) for name in "bc"))

@@ -38,8 +38,8 @@ class World:
         user.wants[flow] = flow.wanted_by[user] = None
         return user, flow
 
-    def add_flow(self, rule, fans):
-        for user in fans:
+    def add_flow(self, rule, wanting):
+        for user in wanting:
             self.want(user, "new")
         FLOW_RULES[rule].apply(self.plan, self.flow("new"))
         return self.flow("new").groups
@@ -88,10 +88,10 @@ def assert_near_best_cover(chosen, sets, needed, weight):
 def test_copying_rules_keep_their_ratio_and_move_nobody(rule, weight):
     ratios = []
     for seed in range(60):
-        sets, fans = random_sets(random.Random(seed), 12)
+        sets, wanting = random_sets(random.Random(seed), 12)
         world = World([([number], users) for number, users in enumerate(sets)])
         memberships = world.plan.memberships
-        ratios.append(assert_near_best_cover(world.add_flow(rule, fans), sets, fans, weight))
+        ratios.append(assert_near_best_cover(world.add_flow(rule, wanting), sets, wanting, weight))
         assert world.plan.memberships == memberships
     assert ratios.count(1) > len(ratios) / 3
 
@@ -116,7 +116,7 @@ def test_joining_rules_keep_their_ratio_and_copy_nothing(rule):
 @pytest.mark.parametrize("seed", range(20))
 def test_sga_finds_the_cheapest_single_group(seed):
     rng = random.Random(seed)
-    sets, fans = random_sets(rng, 12)
+    sets, wanting = random_sets(rng, 12)
     rates = {flow: rng.uniform(0, 9) for flow in [*range(7), "new"]}
     settings = {
         "max_groups": 7 + seed % 2,
@@ -125,7 +125,7 @@ def test_sga_finds_the_cheapest_single_group(seed):
         "group_cost": 4,
     }
     world = World([([n], users) for n, users in enumerate(sets)], rates, **settings)
-    world.add_flow("sga", [*fans, "in no group"])
+    world.add_flow("sga", [*wanting, "in no group"])
     cost = world.plan.cost
     for number in range(settings["max_groups"]):
         world.plan.move_flow(world.flow("new"), world.plan.group_named(f"g{number}"))
