@@ -35,6 +35,8 @@ class LinkLoads:
         """Each overloaded link and its excess, as an exact number."""
         self.exact_excess = 0
         self.newly_overloaded: dict[Ends, None] = {}
+        self.links_visited = 0
+        """The work of all updates so far. A new rate visits each limited link of its tree."""
         self._loads: dict[Ends, int] = {}
         """From the first node to the second."""
         self._shares: dict[Tree, _Share] = {}
@@ -64,6 +66,7 @@ class LinkLoads:
         for key in tree.stale_loads:
             if (rates := changed.get(key, _NOTHING)) != share.rates.get(key, _NOTHING):
                 self._book(key, share, rates, duplex)
+        self.links_visited += len(tree.stale_loads)
         tree.stale_loads = {}
         if not tree.limited_links:
             del self._shares[tree]
