@@ -20,7 +20,7 @@ from castplan.handlers.events import EVENT_TYPES
 from castplan.state.summary import Summary
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 }
@@ -77,7 +77,7 @@ def test_the_readme_shows_the_example_as_it_is():
 
 
 def test_every_event_setting_and_summary_field_is_documented():
-    page = (ROOT / "docs/events.md").read_text()
+    page = (ROOT / "docs/events.md").read_text() + (ROOT / "docs/records.md").read_text()
     fields = {
         field for model in (*EVENT_TYPES.values(), Summary) for field in model.__annotations__
     }

@@ -52,7 +52,7 @@ def has_ended(process):
 
 
 def test_a_request_measures_drift_and_rolls_the_gain_out_without_events(tmp_path):
-    with DaemonProcess(tmp_path, *QUICK, "--max-moves", 2, "--rollout-interval", 0) as daemon:
+    with DaemonProcess(tmp_path, *QUICK, "--max-moves", 3, "--rollout-interval", 0) as daemon:
         events = post_drifted(daemon.wait_ready())
         before = daemon.summary()
         daemon.post_events([REQUEST])
