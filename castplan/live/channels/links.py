@@ -8,8 +8,11 @@ from castplan.live.layer import Score
 from castplan.state.interests import Flow
 from castplan.state.topology import Topology, TopologyChanges
 
-_WEIGHT_SLACK = 1.6
-"""Between recomputations, the automatic weight stays until it is off by more than this factor."""
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.6, 3.0
+"""Between recomputations, the automatic weight stays while within these multiples of the even one.
+
+The search chooses from 1 to 2 times that.
+"""
 _WEIGHT_DIGITS = 2
 _MAP_LASTS = 0.05
 """The map is drawn again once this share of the links has changed."""
@@ -71,7 +74,7 @@ class ChannelLinks:
             self.automatic_weight = 0.0
         elif cost and traffic:
             even = cost / traffic
-            if not even / _WEIGHT_SLACK <= self.automatic_weight <= even * _WEIGHT_SLACK:
+            if not _LEAST_WEIGHT <= self.automatic_weight / even <= _MOST_WEIGHT:
                 self.set_automatic_weight(even)
 
     def set_automatic_weight(self, weight: float) -> None:

@@ -29,6 +29,8 @@ GROWTH = 3.0
 """A surcharge that does not suffice grows by this factor, and otherwise falls by its root."""
 WEIGHT_TOLERANCE = 0.08
 """The automatic weight stays unless it is off by more than this share."""
+NEAR_HASHING, MOST_LEANING = (0.75, 0.85), 2.0
+"""As link traffic rises through these shares of hashing's, that weight grows up to this factor."""
 
 
 Broken = tuple[float, ...]
@@ -132,10 +134,20 @@ class Repricing:
         )
         if self.chosen_weight is not None and latest.traffic > 0 and latest.value.cost > 0:
             even = latest.value.cost / (self._real_share * latest.traffic)
-            if not math.isclose(even, self._weight, rel_tol=WEIGHT_TOLERANCE):
-                self._weight = even
+            weight = even * self._leaning(latest.traffic)
+            if not math.isclose(weight, self._weight, rel_tol=WEIGHT_TOLERANCE):
+                self._weight = weight
                 return True
         return any(surcharges.any() for surcharges in self._surcharges)
+
+    def _leaning(self, traffic: float) -> float:
+        """A plan should not save the receivers much and leave the links as hashing would."""
+        problem = self.problem
+        if problem.links is None or problem.flow_hashes is None:
+            return 1.0
+        hashed = (problem.flow_hashes % problem.max_groups)[problem.wanted]
+        share = traffic / (link_traffic(problem, problem.links, hashed).total or math.inf)
+        return float(np.interp(share, NEAR_HASHING, (1.0, MOST_LEANING)))
 
     def _prices(self, on_links: Floats, on_users: Floats) -> Prices:
         links = self._links

@@ -85,7 +85,7 @@ def test_the_automatic_weight_is_even_steady_and_restored():
     driver = Driver(*events[:-300], link_weight="auto")
     driver.recompute(seconds=0.2)
     summary = driver.summary
-    assert 0.7 < summary["link_weight"] * summary["link_traffic"] / summary["channel_cost"] < 1.4
+    assert 0.8 < summary["link_weight"] * summary["link_traffic"] / summary["channel_cost"] < 2.5
     for start in range(len(events) - 300, len(events), 50):
         driver.send(*events[start : start + 50])
         driver.restart()
