@@ -43,6 +43,7 @@ def run(*command, **environment):
     return done
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("script", "output"), blocks("sh"))
 def test_shell_blocks_run_and_print_what_the_page_shows(script, output):
     printed = run("bash", "-eo", "pipefail", "-c", script).stdout
@@ -50,6 +51,7 @@ def test_shell_blocks_run_and_print_what_the_page_shows(script, output):
     assert not output or printed.split() == output.split()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("script", "output"), blocks("python"))
 def test_python_blocks_run(script, output):
     assert run(sys.executable, "-c", script).stdout == output
@@ -65,6 +67,7 @@ def test_castplan_commands_in_console_blocks_parse():
         assert {word for word in arguments if word.startswith("--")} <= flags
 
 
+@pytest.mark.slow
 def test_make_demo_runs():
     # The environment under test is the one to use, whether or not make built it.
     assume_ready = "--old-file=.venv/.ready", f"BIN={Path(sys.executable).parent}"

@@ -41,6 +41,7 @@ def test_pins_on_most_flows_are_today_and_others_are_kept():
     assert ask(some)[1]["pins_kept"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [0, 0.5, "auto"])
 @pytest.mark.parametrize("seed", range(2))
 def test_the_tables_agree_with_each_other(seed, weight):
@@ -61,6 +62,7 @@ def test_the_tables_agree_with_each_other(seed, weight):
     assert own["channel_cost"] == plans["channel_cost"]["planned"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_any_network_has_an_answer_and_its_links_add_up(seed):
     driver = Driver(*random_events(seed, 200, limits=True, links=True))

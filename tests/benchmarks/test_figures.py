@@ -1,5 +1,7 @@
 """The benchmarks run and measure the right things. Their timings are not judged here."""
 
+import pytest
+
 from benchmarks import drift, quality
 from benchmarks.workloads import RECOMPUTE, Size, feed
 
@@ -22,6 +24,7 @@ EOF
 """
 
 
+@pytest.mark.slow
 def test_public_files_are_held_against_their_best_known_values(tmp_path):
     (tmp_path / "hub.gr").write_text(SQUARE_WITH_HUB)
     (tmp_path / "path.txt").write_text("5 4\n1 2\n2 3\n3 4\n4 5\n")

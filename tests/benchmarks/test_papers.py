@@ -7,6 +7,7 @@ from benchmarks.papers.__main__ import experiments, main
 from benchmarks.papers.experiment import Run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", experiments())
 def test_each_experiment_prints_whole_tables(name, tmp_path, capsys):
     main([name], quick=True, plots=tmp_path)

@@ -73,6 +73,7 @@ def test_together_leaves_room_for_every_group():
     assert [answer["caches"] for answer in answers(events, "--together")] == [["r"], ["r"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_together_never_overloads_a_link_of_a_random_network(method):
     rows = 0

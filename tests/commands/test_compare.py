@@ -37,6 +37,7 @@ def rows():
     return compare([*LOAD, event("recompute_requested"), *CHURN], "--time-limit", 2)
 
 
+@pytest.mark.slow
 def test_every_method_and_rule_has_a_row(rows):
     listed = {(row["setting"], row["method"]) for row in rows}
     for setting, names in CHOICES.items():

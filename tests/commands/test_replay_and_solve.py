@@ -27,6 +27,7 @@ def test_replay_closes_a_revision_for_each_batch_and_each_request():
     assert list(dict.fromkeys(summary["events"] for summary in summaries)) == [10, 13, 20, 23]
 
 
+@pytest.mark.slow
 def test_replay_gives_the_same_bytes_in_every_process(tmp_path):
     events = FEED + [e | {"network": "b"} for e in random_events(1, 300, limits=True)]
     (file := tmp_path / "events.jsonl.gz").write_bytes(gzip.compress(lines(events).encode()))

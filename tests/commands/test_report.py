@@ -92,6 +92,7 @@ def test_one_run_writes_the_same_figures_in_three_forms(tmp_path):
     assert (users[0], len(users)) == ("user,node,wanted,today,hashing,planned,saving", 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_any_file_gives_a_page(seed):
     events = [*random_events(seed, 150, limits=True, links=True)]

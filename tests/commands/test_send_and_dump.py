@@ -38,6 +38,7 @@ def send_from_pipe(url, *flags):
     )
 
 
+@pytest.mark.slow
 def test_rejected_events_are_named_by_their_line_in_the_file(daemon, tmp_path):
     good = in_network("lines", random_events(1, 4500))
     bad = [event("link_added", network="lines", a="[b]no[/b]", b="x"), event("flow_added", rate=1)]
@@ -71,6 +72,7 @@ def test_a_terminal_shows_progress(daemon, tmp_path):
     assert daemon.summary("progress")["events"] == 3000
 
 
+@pytest.mark.slow
 def test_a_pipe_is_sent_as_it_comes_and_outlasts_a_crash(tmp_path):
     events = random_events(2, 6000)
     with DaemonProcess(tmp_path) as daemon, send_from_pipe(daemon.wait_ready().url) as sending:
@@ -108,6 +110,7 @@ def facts(events):
     return rates, set(inputs.users), inputs.preferences, set(inputs.nodes), inputs.links
 
 
+@pytest.mark.slow
 def test_a_daemon_and_its_directory_give_the_same_dump(daemon):
     events = in_network("..", random_events(3, 400))
     daemon.post_events(events)
@@ -121,6 +124,7 @@ def test_a_daemon_and_its_directory_give_the_same_dump(daemon):
     check_table(copy, daemon.get("/v1/networks/copy/records").lines())
 
 
+@pytest.mark.slow
 def test_dump_names_what_is_missing(daemon, tmp_path):
     unknown = run_castplan("dump", "--data-dir", daemon.data_dir, "--network", "other")
     assert (unknown.returncode, unknown.stdout) == (2, b"")

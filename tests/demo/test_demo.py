@@ -48,6 +48,7 @@ def test_only_a_flag_makes_it_feed_another_daemon(tmp_path):
         assert (taken.returncode, b"choose another --listen" in taken.stderr) == (3, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

@@ -119,6 +119,7 @@ def assert_demo_and_replay_run(image, folder):
         assert demo.stop() == 0
 
 
+@pytest.mark.slow
 def test_the_image_starts_and_recomputes_without_compiling_or_writing_to_itself(image, tmp_path):
     before = files(image.prefix)
     command = [*image.commands["ENTRYPOINT"], *image.commands["CMD"]]
@@ -146,12 +147,14 @@ def test_the_image_compiles_for_a_baseline_processor(image):
     assert printed.decode().strip() == str((baseline, ""))
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_outside_the_checkout(image, tmp_path):
     (origin,) = image.prefix.rglob("castplan-*.dist-info/direct_url.json")
     assert json.loads(origin.read_text())["url"].endswith(".whl")
     assert_demo_and_replay_run(image, tmp_path)
 
 
+@pytest.mark.slow
 def test_an_install_from_a_git_url_runs_outside_the_checkout(image, tmp_path):
     image.run("pip", "uninstall", "--yes", "castplan")
     image.run(

@@ -122,6 +122,7 @@ def test_an_oversized_event_is_refused_in_bounded_memory():
 TOKENS = [*'{}[]",:\\\n\r\0 1', '"type"', '"node_left"', '"node"', "\ufeff", "\x1f", "\\ud800"]
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.binary(max_size=40) | st.lists(st.sampled_from(TOKENS)).map(lambda t: "".join(t).encode())

@@ -11,6 +11,7 @@ from tests.driving import Driver, event, random_events, wired
 from tests.handlers.drifting import COST, SMALL, drifted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", LAYERS)
 def test_drift_is_measured_before_adoption_and_then_removed(layer):
     driver = drifted()
@@ -34,6 +35,7 @@ def test_a_gain_below_min_gain_is_measured_but_moves_nobody(layer):
     assert driver.engine.networks["default"].close_revision()[0][:-1] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_result_is_brought_up_to_the_events_since_its_snapshot(layer):
     events = list(feed(1, SMALL, churn=150))
@@ -45,6 +47,7 @@ def test_a_result_is_brought_up_to_the_events_since_its_snapshot(layer):
     driver.check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layer", "overlap"),
     [("channels", True), ("channels", False), ("backbone", True), ("trees", True)],

@@ -44,6 +44,7 @@ def test_live_rules_keep_every_revision_valid(seed, limits):
     run_live(seed, limits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [False, True])
 @pytest.mark.parametrize("seed", range(100, 110))
 def test_recomputations_and_restarts_keep_every_revision_valid(seed, limits):

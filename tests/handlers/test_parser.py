@@ -125,6 +125,7 @@ def wild_events(draw):
     return ids | draw(st.dictionaries(names, VALUES, max_size=3)) | {"type": kind}
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.lists(wild_events(), max_size=20))
 def test_wild_events_are_rejected_or_leave_a_plan_that_restores(events):

@@ -22,6 +22,7 @@ def approve(proposal):
     return event("proposal_approved", proposal=proposal["proposal"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_proposal_moves_nobody_until_it_is_approved_even_after_a_restart(layer):
     plan = drifted(approval=True).plan()

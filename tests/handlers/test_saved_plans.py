@@ -60,6 +60,7 @@ def test_each_adoption_saves_the_plan_before_it(layer):
     assert driver.plan() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layer", LAYERS)
 @pytest.mark.parametrize(
     "interrupt",

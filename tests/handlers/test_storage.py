@@ -29,6 +29,7 @@ def test_a_restart_moves_nobody_even_with_overlapping_groups():
     assert driver.engine.networks["default"].close_revision()[0][:-1] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_first_revision_after_any_restart_changes_nothing_by_itself(seed):
     driver, events = Driver(), random_events(seed, 600, size=25)

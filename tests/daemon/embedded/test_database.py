@@ -73,6 +73,7 @@ def test_another_programs_database_is_refused(tmp_path):
         read_state(tmp_path / "other")
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_is_refused_or_harmless(path):
     sound, expected = path.read_bytes(), list(from_directory(path.parent, []))
     rng, refused = random.Random(0), 0

@@ -41,11 +41,13 @@ def blocked_commit(daemon):
         yield posting
 
 
+@pytest.mark.slow
 def test_acknowledged_events_survive_kills(tmp_path):
     with DaemonProcess(tmp_path) as daemon:
         assert kill_repeatedly(daemon, kills=4, seed=7)["events"] > 0
 
 
+@pytest.mark.slow
 def test_a_restart_moves_nobody_and_a_removed_network_stays_removed(daemon):
     daemon.post_events(in_network("gone", FIRST))
     daemon.post_events([event("network_removed", network="gone")])
@@ -56,6 +58,7 @@ def test_a_restart_moves_nobody_and_a_removed_network_stays_removed(daemon):
     daemon.check_against(EVENTS)
 
 
+@pytest.mark.slow
 def test_sigterm_during_restore(daemon):
     daemon.kill()
     with holding(daemon, "BEGIN EXCLUSIVE"):
@@ -69,6 +72,7 @@ def test_sigterm_during_restore(daemon):
     daemon.start().wait_ready().check_against(FIRST)
 
 
+@pytest.mark.slow
 def test_sigterm_lets_a_commit_finish_and_answers_it(daemon):
     with blocked_commit(daemon) as posting:
         assert daemon.get("/healthz").status == 503
@@ -81,6 +85,7 @@ def test_sigterm_lets_a_commit_finish_and_answers_it(daemon):
     daemon.start().wait_ready().check_against(EVENTS)
 
 
+@pytest.mark.slow
 def test_sigterm_gives_up_on_a_commit_that_never_ends(tmp_path):
     with DaemonProcess(tmp_path, "--stuck-after", 0.1, "--stop-timeout", 0.2) as daemon:
         daemon.wait_ready().post_events(FIRST)
@@ -91,6 +96,7 @@ def test_sigterm_gives_up_on_a_commit_that_never_ends(tmp_path):
         daemon.start().wait_ready().check_against(FIRST)
 
 
+@pytest.mark.slow
 def test_a_full_disk_refuses_events_until_there_is_room(daemon):
     before, process = daemon.records(), psutil.Process(daemon.pid)
     size, unlimited = (daemon.data_dir / FILE_NAME).stat().st_size, resource.RLIM_INFINITY
@@ -106,6 +112,7 @@ def test_a_full_disk_refuses_events_until_there_is_room(daemon):
     daemon.start().wait_ready().check_against(FIRST + large)
 
 
+@pytest.mark.slow
 def test_a_second_daemon_on_the_directory_is_refused(daemon, tmp_path):
     with DaemonProcess(tmp_path / "second", "--data-dir", daemon.data_dir) as second:
         assert second.wait() == 3
@@ -114,6 +121,7 @@ def test_a_second_daemon_on_the_directory_is_refused(daemon, tmp_path):
     daemon.check_against(EVENTS)
 
 
+@pytest.mark.slow
 def test_a_damaged_or_newer_store_is_refused_and_left_untouched(daemon):
     assert daemon.stop() == 0
     path = daemon.data_dir / FILE_NAME

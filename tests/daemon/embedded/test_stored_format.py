@@ -20,6 +20,7 @@ def read_lines(path):
     return [json.loads(line) for line in path.read_bytes().splitlines()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_it_restores_the_same_plan_and_goes_on(tmp_path, version):
     folder = Path(__file__).parent / f"format_{version}"

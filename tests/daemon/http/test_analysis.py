@@ -29,6 +29,7 @@ def daemon(tmp_path_factory):
         yield process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -67,6 +67,7 @@ def keys_in(item):
     return [record["key"].split("/", 1)[1] for record in item["records"]]
 
 
+@pytest.mark.slow
 def test_a_stream_from_revision_0_holds_every_record_and_ends_with_its_network(daemon):
     events = in_network("all", [*RING, *random_events(4, 120), event("network_removed")])
     daemon.post_events(events[:20])

@@ -51,6 +51,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_the_content_decides_how_a_body_is_read(daemon, form):
     events = in_network(form, random_events(2, 700))
@@ -190,6 +191,7 @@ def test_the_daemons_own_page_can(daemon, host):
         assert daemon.get(GUARDED[1], {"Host": host, **headers}).status == 200
 
 
+@pytest.mark.slow
 def test_beyond_loopback_without_a_token_only_probes_and_metrics_answer(tmp_path):
     with DaemonProcess(tmp_path, "--listen", "0.0.0.0:0") as daemon:
         daemon.wait_ready()
@@ -198,6 +200,7 @@ def test_beyond_loopback_without_a_token_only_probes_and_metrics_answer(tmp_path
         assert "CASTPLAN_TOKEN" in daemon.post(as_lines([node("shown")])).json()["error"]
 
 
+@pytest.mark.slow
 def test_a_token_opens_the_routes_and_stays_out_of_the_log(tmp_path):
     flags = "--listen", "0.0.0.0:0", "--log-level", "debug"
     with DaemonProcess(tmp_path, *flags, token=TOKEN) as daemon:

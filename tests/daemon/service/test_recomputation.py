@@ -6,6 +6,7 @@ from datetime import datetime
 from itertools import pairwise
 
 import psutil
+import pytest
 
 from castplan.live.layer import LAYERS
 from tests.daemon.processes import DaemonProcess, in_network, wait_until
@@ -51,6 +52,7 @@ def has_ended(process):
         return True
 
 
+@pytest.mark.slow
 def test_a_request_measures_drift_and_rolls_the_gain_out_without_events(tmp_path):
     with DaemonProcess(tmp_path, *QUICK, "--max-moves", 3, "--rollout-interval", 0) as daemon:
         events = post_drifted(daemon.wait_ready())
@@ -73,6 +75,7 @@ def test_a_request_measures_drift_and_rolls_the_gain_out_without_events(tmp_path
         daemon.check_against([*events, REQUEST])
 
 
+@pytest.mark.slow
 def test_time_and_event_count_make_only_changed_networks_due(tmp_path):
     with DaemonProcess(tmp_path, *QUICK, "--recompute-interval", 0.05) as daemon:
         events = post_drifted(daemon.wait_ready(), "quiet")
@@ -88,6 +91,7 @@ def test_time_and_event_count_make_only_changed_networks_due(tmp_path):
         daemon.check_against(events + busy)
 
 
+@pytest.mark.slow
 def test_a_hung_worker_holds_up_neither_events_nor_other_networks(tmp_path):
     with DaemonProcess(tmp_path, *QUICK, "--recompute-every", 60) as daemon:
         hung = ready_worker(daemon)
@@ -107,6 +111,7 @@ def test_a_hung_worker_holds_up_neither_events_nor_other_networks(tmp_path):
         daemon.check_against(events)
 
 
+@pytest.mark.slow
 def test_a_worker_that_overruns_is_replaced_and_sigterm_does_not_wait_for_one(tmp_path):
     flags = "--recompute-every", 1000, "--recompute-timeout", 0.5, "--workers", 1
     with DaemonProcess(tmp_path, *QUICK, *flags) as daemon:
@@ -127,6 +132,7 @@ def test_a_worker_that_overruns_is_replaced_and_sigterm_does_not_wait_for_one(tm
         daemon.check_against(events)
 
 
+@pytest.mark.slow
 def test_a_refused_recomputation_leaves_the_network_unmeasured(tmp_path):
     too_large = [
         event("network_configured", channel_method="exact-constrained"),

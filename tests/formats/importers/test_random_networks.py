@@ -31,6 +31,7 @@ def random_network(rng):
     return graph
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", WRITERS)
 def test_what_a_library_wrote_is_read_back(writer):
     write, flags = WRITERS[writer]

@@ -128,6 +128,7 @@ def repeated_cells():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "cause"),
     [

@@ -38,6 +38,7 @@ def outcome(kind, seed, is_late):
     return trees.score
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["costs", "failures", "leaves", "moves", "rates", "all"])
 def test_a_late_result_is_as_good_as_an_early_one(kind):
     early, late = ([outcome(kind, seed, is_late) for seed in range(3)] for is_late in (False, True))

@@ -82,6 +82,7 @@ def test_a_flow_or_a_user_has_a_bound_of_its_own(owner):
     driver.check()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"trees_on_backbone": True}])
 def test_the_live_repair_of_several_sources_leaves_few_more_late_than_a_recomputation(settings):
     live = recomputed = at_first = 0

@@ -46,6 +46,7 @@ def test_uses_the_fewest_never_nodes_and_its_bound_holds_under_roles(seed):
     assert bound <= least <= len(relays) <= least + fewest_never
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [0, 1], ids=["link ends alone", "neighbourhoods compared"])
 def test_the_bound_holds_when_it_is_not_told_where_to_stop(seconds):
     for graph in filter(nx.is_connected, nx.graph_atlas_g()[3::9]):

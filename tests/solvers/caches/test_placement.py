@@ -81,6 +81,7 @@ def test_a_cache_may_send_copies_back_over_the_link_that_fed_it():
     assert caches_of(place("castplan", problem_of(graph, range(3, 9), tree=True))) == {1, 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tree", [False, True])
 def test_the_search_alone_is_close_to_the_optimum_and_its_bound_holds(tree, monkeypatch):
     monkeypatch.setattr(search, "LINKS_TO_PROVE", 0)

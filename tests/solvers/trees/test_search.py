@@ -40,6 +40,7 @@ def test_lins_example():
     assert checked_score(lins_example(), run(lins_example()).links) == pytest.approx((0, 0, 6.34))
 
 
+@pytest.mark.slow
 def test_tiny_problems_are_solved_exactly():
     for problem, best in map(solved_case, range(128)):
         assert checked_score(problem, run(problem).links) == pytest.approx(best)
@@ -90,6 +91,7 @@ def test_small_problems_are_solved_exactly(feature):
         assert checked_score(problem, run(problem).links) == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [0, 0.001, 0.01])
 def test_the_result_is_valid_whenever_the_search_stops(seconds):
     for number in range(64):

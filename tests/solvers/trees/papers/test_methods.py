@@ -42,6 +42,7 @@ def union_of_paths(graph, origin, ends):
     return {graph.edges[link]["link"] for end in ends for link in nx.utils.pairwise(paths[end])}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", sorted(METHODS.keys() - {"castplan", "exact"}))
 def test_every_method_is_valid_under_every_constraint(method):
     for number in range(64):
@@ -56,6 +57,7 @@ def test_every_method_avoids_a_full_link(method):
     assert checked_score(problem, run(problem, method).links) == (0, 0, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("for_links", "step"), [(False, 1), (True, 3)])
 def test_exact_agrees_with_exhaustive_search(for_links, step):
     for problem, best in (solved_case(n, for_links=for_links) for n in range(0, 64, step)):
