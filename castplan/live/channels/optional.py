@@ -13,7 +13,8 @@ Check = Callable[[], bool]
 
 _WORK_PER_USER_VISITED = 0.25
 _TREE_TRIAL_WORK = 20
-"""Trying a change on the trees counts as moving so many more preferences."""
+"""Trying a change on the trees counts as moving so many more preferences, and one for each
+link whose load it changes."""
 
 
 class OptionalChanges:
@@ -98,8 +99,10 @@ class OptionalChanges:
     def _try_on_trees(self) -> TreeTrial | None:
         if not self._trees:
             return None
-        self._work += _TREE_TRIAL_WORK
-        return self._trees.follow(False)
+        loads = self._trees.planner.context.loads
+        visited, trial = loads.links_visited, self._trees.follow(False)
+        self._work += _TREE_TRIAL_WORK + loads.links_visited - visited
+        return trial
 
     def _take_back(self, before: Assignments, trial: TreeTrial | None) -> None:
         self.plan.assign(before)

@@ -42,6 +42,8 @@ class ChannelPlanner:
         self.proof = self.traffic_proof = Proof()
         self.rollout: ChannelRollout | None = None
         self.topology = topology
+        self.waits_for_an_event = False
+        """A restart moves nobody, so after one nothing is improved until an event comes."""
         self._may_improve = False
         self.plan.limits.set_group_rate(settings.max_group_rate, ())
 
@@ -206,7 +208,10 @@ class ChannelPlanner:
         self.placer.place_waiting(changes)
         conform(self.plan, self.misplaced)
         # A rollout has the moves to itself: its steps may pay only once all are taken.
-        self._may_improve = not self.rollout and not self.placer.today.loaded
+        self.waits_for_an_event &= not events
+        self._may_improve = not (
+            self.rollout or self.placer.today.loaded or self.waits_for_an_event
+        )
         if self.rollout and self.rollout.advance(budget):
             self.rollout = None
         if self._may_improve and changes.is_open:

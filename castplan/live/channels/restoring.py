@@ -24,6 +24,7 @@ def load_channels(planner: ChannelPlanner, groups: Values, users: Values) -> Non
     note_misplaced(planner.misplaced, planner.flows.values())
     planner.upkeep.start_afresh(planner.users.values())
     planner.limit_repair.try_all_again()
+    planner.waits_for_an_event = True
     placer.waiting_users, placer.waiting_flows = {}, {}
     for flow in [flow for flow in placer.today.unused if flow.wanted_by]:
         placer.today.forget(flow)
