@@ -11,14 +11,14 @@ import sys
 GROWTH = 1.5
 CHECK_SECONDS = 10
 _NEVER = 1 << 30
-_YOUNG_OBJECTS = 1_000_000
-"""More than the batches in flight hold, which all die by reference count."""
+_YOUNG_OBJECTS = 250_000
+"""About what a full batch holds. Walking so many takes a tenth of a second, and probes wait."""
 
 
 async def collect_sparingly() -> None:
     """Take over full collections until cancelled."""
     thresholds = gc.get_threshold()
-    gc.set_threshold(_YOUNG_OBJECTS, 2, _NEVER)
+    gc.set_threshold(_YOUNG_OBJECTS, _NEVER, _NEVER)
     try:
         blocks = sys.getallocatedblocks()
         while True:
