@@ -9,6 +9,8 @@ from castplan.live.layer import LAYERS
 from castplan.solvers.budget import Clock
 
 _SHARES = {"backbone": 1.0, "channels": 4.0, "trees": 4.0}
+_SHARES_UNDER_A_LINK_WEIGHT = {"backbone": 0.5, "channels": 9.5, "trees": 2.0}
+"""Of the time. Pricing links makes the channel search far slower, and most is gained there."""
 
 
 def recompute(
@@ -21,10 +23,12 @@ def recompute(
     """
     engine.acknowledge_request(name)
     deadline = clock() + seconds if clock else 0.0
-    layers = [layer for layer in LAYERS if engine.networks[name].layers[layer].has_work]
+    network = engine.networks[name]
+    layers = [layer for layer in LAYERS if network.layers[layer].has_work]
+    shares = _SHARES_UNDER_A_LINK_WEIGHT if network.settings.link_weight else _SHARES
     for position, layer in enumerate(layers):
         left = max(0.0, deadline - clock()) if clock else seconds
-        share = left * _SHARES[layer] / sum(_SHARES[later] for later in layers[position:])
+        share = left * shares[layer] / sum(shares[later] for later in layers[position:])
         seconds -= share
         if job := engine.begin_recomputation(name, layer, share):
             result = run_task(job.task, clock)
