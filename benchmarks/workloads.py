@@ -52,7 +52,7 @@ class _Feed:
         self.desks = [self.rng.sample(range(size.flows), 24) for _ in range(size.flows // 12)]
         self.flow_names, self.user_names = [""] * size.flows, [""] * size.users
         self.wants: list[list[int]] = [[] for _ in range(size.users)]
-        self.fans: list[dict[int, None]] = [{} for _ in range(size.flows)]
+        self.wanted_by: list[dict[int, None]] = [{} for _ in range(size.flows)]
         self.repair: list[Event] = []
         self.names_given = 0
 
@@ -84,7 +84,7 @@ class _Feed:
             "flow": self.flow_names[flow],
             "rate": round(self.rng.lognormvariate(1, 1.2), 3),
             "source": f"n{flow % 4}",
-            "users": [self.user_names[user] for user in self.fans[flow]],
+            "users": [self.user_names[user] for user in self.wanted_by[flow]],
         }
 
     def _gain(self, user: int) -> int:
@@ -96,12 +96,12 @@ class _Feed:
                 break
         flow = self.rng.choice(choices)
         self.wants[user].append(flow)
-        self.fans[flow][user] = None
+        self.wanted_by[flow][user] = None
         return flow
 
     def _new_user(self, user: int) -> Event:
         while self.wants[user]:
-            del self.fans[self.wants[user].pop()][user]
+            del self.wanted_by[self.wants[user].pop()][user]
         self.user_names[user] = self._name("u")
         return {
             "type": "user_added",
@@ -113,7 +113,7 @@ class _Feed:
     def _change_of_mind(self) -> Iterator[Event]:
         user = self.rng.randrange(self.size.users)
         name, lost = self.user_names[user], self.wants[user].pop(self.rng.randrange(16))
-        del self.fans[lost][user]
+        del self.wanted_by[lost][user]
         yield {"type": "preference_removed", "user": name, "flow": self.flow_names[lost]}
         yield {"type": "preference_added", "user": name, "flow": self.flow_names[self._gain(user)]}
 
@@ -189,8 +189,8 @@ def case_study(seed: int) -> Iterator[Event]:
     yield {"type": "network_configured", "max_groups": 10}
     for flow in range(50):
         (rate,), (popularity,) = rng.choices((10, 1), (1, 4)), rng.choices((0.6, 0.1), (2, 3))
-        fans = [f"u{user}" for user in range(100) if rng.random() < popularity]
-        yield {"type": "flow_added", "flow": f"f{flow}", "rate": rate, "users": fans}
+        users = [f"u{user}" for user in range(100) if rng.random() < popularity]
+        yield {"type": "flow_added", "flow": f"f{flow}", "rate": rate, "users": users}
 
 
 def one_group(seed: int, nodes: int) -> Iterator[Event]:

@@ -21,10 +21,9 @@ from castplan.solvers.caches.policies import Policies
 from castplan.solvers.caches.problem import CacheProblem
 from castplan.solvers.caches.reach import one_copy_each, reached_nodes
 from castplan.solvers.method import MethodRefusedError
+from castplan.solvers.tolerance import ROUNDING
 from castplan.state.interests import Flow
 from castplan.state.topology import Node
-
-_ROUNDING = 1e-9
 
 
 class WrongAnswerError(Exception):
@@ -89,7 +88,7 @@ class Placer:
         self._network, self._question = network, question
         self._snapshot = snapshot = GraphSnapshot(network.topology)
         limits = [math.inf if link.capacity is None else link.capacity for link in snapshot.links]
-        self._capacity = np.array(limits, float) * (1 + _ROUNDING)
+        self._capacity = np.array(limits, float) * (1 + ROUNDING)
         self._load: Floats = np.zeros_like(self._capacity)
 
     @property

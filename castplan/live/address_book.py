@@ -45,8 +45,8 @@ class AddressBook:
             self._waiting.pop(name)
         self._waiting.update((name, None) for name in in_use if name not in self.of)
         for name in [name for name in self._waiting if name in self.pinned]:
-            if squatter := self._held_by.get(mac_bits(self.pinned[name])):
-                self._evict(squatter)
+            if holder := self._held_by.get(mac_bits(self.pinned[name])):
+                self._evict(holder)
             self._give(name, self.pinned[name])
         renewed, self._waiting = list(self._waiting), {}
         for name in renewed:

@@ -4,6 +4,7 @@ import numpy as np
 
 from castplan.solvers.arrays import Ints
 from castplan.solvers.channels.problem import ChannelProblem
+from castplan.solvers.tolerance import ROUNDING
 
 
 def match_labels(problem: ChannelProblem, served_by: Ints) -> Ints:
@@ -44,7 +45,7 @@ def _match(
     users, flows = members
     weights = common(users) + common(flows) / (flows.max() + 2.0)
     # A column of its own for each row lets the matching leave it out.
-    padded = hstack([weights, eye_array(len(rows)) * 1e-9], format="csr")
+    padded = hstack([weights, eye_array(len(rows)) * ROUNDING], format="csr")
     _, chosen = min_weight_full_bipartite_matching(padded, maximize=True)
     unmatched = np.flatnonzero(chosen >= len(columns))
     unused = np.setdiff1d(np.arange(len(columns)), chosen)[: len(unmatched)]

@@ -57,7 +57,7 @@ def trade(plan: Plan, unproved: list[int], budget: Budget, rng: Generator) -> No
     )
     while fruitless < most_fruitless and not budget.exhausted:
         index, fruitless = unproved[rng.integers(len(unproved))], fruitless + 1
-        ideal = routes.avoiding(index, plan.crowded(index, empty))
+        ideal = routes.avoiding(index, plan.congestion(index, empty))
         full = plan.full(index)
         wanted = np.concatenate([ideal, plan.trees[index]])
         budget.spend(15_000 + 200 * len(plan.trees) + len(full))
@@ -81,13 +81,13 @@ class _Routes:
         self._known: dict[tuple[int, int], Ints] = {}
         self._asked: Counter[tuple[int, int]] = Counter()
 
-    def avoiding(self, index: int, crowded: Ints | None) -> Ints:
-        key = index, 0 if crowded is None else hash(crowded.tobytes())
+    def avoiding(self, index: int, congestion: Ints | None) -> Ints:
+        key = index, 0 if congestion is None else hash(congestion.tobytes())
         self._asked[key] += 1
         if self._asked[key].bit_count() == 1:
             start = self._known.get(key, self._plan.trees[index])
             group = self._plan.groups[index]
-            self._known[key] = _reroute(group, start, crowded, self._budget, self._rng)
+            self._known[key] = _reroute(group, start, congestion, self._budget, self._rng)
         self._budget.spend(5_000 + self._plan.problem.graph.link_count)
         return self._known[key]
 
@@ -96,21 +96,21 @@ class _Routes:
         loads = plan.loads_without(members)
         trees: dict[int, Ints] = {}
         for member in rng.permutation(members).tolist():
-            crowded = plan.crowded(member, loads)
+            congestion = plan.congestion(member, loads)
             if not trees:
                 # Giving way, or giving a link up as lost, pays only once the others have moved.
-                giving_way = contested if crowded is None else contested + crowded
-                crowded = (crowded, crowded, giving_way, None)[rng.integers(4)]
-            trees[member] = self.avoiding(member, crowded)
+                giving_way = contested if congestion is None else contested + congestion
+                congestion = (congestion, congestion, giving_way, None)[rng.integers(4)]
+            trees[member] = self.avoiding(member, congestion)
             loads[:, trees[member]] += tree_loads(plan.groups[member], trees[member])
         return trees
 
 
 def _reroute(
-    group: Group, tree: Ints, crowded: Ints | None, budget: Budget, rng: Generator
+    group: Group, tree: Ints, congestion: Ints | None, budget: Budget, rng: Generator
 ) -> Ints:
-    router = Router(group, tree, crowded, rng)
-    router.offer(first_tree(group, crowded, budget), budget)
+    router = Router(group, tree, congestion, rng)
+    router.offer(first_tree(group, congestion, budget), budget)
     if not budget.exhausted:
         router.search_quickly(budget)
     return router.tree

@@ -35,9 +35,9 @@ def evaluate(problem: TreeProblem, trees: Sequence[Ints]) -> Evaluation:
     )
 
 
-def appraise(group: Group, tree: Ints, crowded: Ints | None = None) -> Evaluation:
-    """One tree on its own. `crowded` says for how many overloads each link counts."""
-    overloaded = 0 if crowded is None else int(crowded[tree].sum())
+def appraise(group: Group, tree: Ints, congestion: Ints | None = None) -> Evaluation:
+    """One tree on its own. `congestion` says for how many overloads each link counts."""
+    overloaded = 0 if congestion is None else int(congestion[tree].sum())
     return Evaluation(late_count(group, tree), overloaded, tree_cost(group, tree))
 
 

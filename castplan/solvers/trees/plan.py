@@ -68,7 +68,7 @@ class Plan:
         need = self.need(index)
         return overloads(self.problem, (loads + need) * (need > 0))
 
-    def crowded(self, index: int, loads: Floats | None = None) -> Ints | None:
+    def congestion(self, index: int, loads: Floats | None = None) -> Ints | None:
         """1 on the links that this group would tip into overload, or None if there are none."""
         if not self.is_tight:
             return None

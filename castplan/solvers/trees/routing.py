@@ -32,14 +32,14 @@ COOLING = 12
 """How many times colder a run ends than it begins."""
 
 
-def first_tree(group: Group, crowded: Ints | None, budget: Budget) -> Ints:
+def first_tree(group: Group, congestion: Ints | None, budget: Budget) -> Ints:
     """A valid tree, however little is left of the budget."""
-    weights = group.prices(group.activity.mean()) + _tolls(group, crowded)
+    weights = group.prices(group.activity.mean()) + _tolls(group, congestion)
     return _grown(group, group.steering(weights), group.root, budget)
 
 
-def _tolls(group: Group, crowded: Ints | None) -> Floats | float:
-    return 0.0 if crowded is None else crowded.astype(float) * outweighing(group.prices())
+def _tolls(group: Group, congestion: Ints | None) -> Floats | float:
+    return 0.0 if congestion is None else congestion.astype(float) * outweighing(group.prices())
 
 
 def _grown(group: Group, weights: Floats, root: int, budget: Budget) -> Ints:
@@ -49,13 +49,13 @@ def _grown(group: Group, weights: Floats, root: int, budget: Budget) -> Ints:
 
 
 class Router:
-    """Improves `tree`. A link is avoided, before cost counts, as many times as it is `crowded`."""
+    """Improves `tree`. Each link's `congestion` is avoided before cost counts."""
 
-    def __init__(self, group: Group, tree: Ints, crowded: Ints | None, rng: Generator) -> None:
+    def __init__(self, group: Group, tree: Ints, congestion: Ints | None, rng: Generator) -> None:
         self.tree, self.bound = tree, 0.0
-        self._group, self._crowded, self._rng = group, crowded, rng
-        self._value = appraise(group, tree, crowded)
-        self._tolls = _tolls(group, crowded)
+        self._group, self._crowded, self._rng = group, congestion, rng
+        self._value = appraise(group, tree, congestion)
+        self._tolls = _tolls(group, congestion)
 
     def search_quickly(self, budget: Budget) -> None:
         tree = self._steiner_tree(1, budget)

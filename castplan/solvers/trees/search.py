@@ -57,7 +57,7 @@ def _place_first_trees(plan: Plan, budget: Budget) -> dict[int, Ints]:
         if plan.trees[index] is start:
             live[index] = start
     for index in sorted(missing, key=lambda index: -plan.rates[index]):
-        plan.place(index, first_tree(plan.groups[index], plan.crowded(index), budget))
+        plan.place(index, first_tree(plan.groups[index], plan.congestion(index), budget))
     return live
 
 
@@ -112,7 +112,7 @@ def _search_groups(plan: Plan, bounds: Floats, budget: Budget, rng: Generator) -
             if budget.exhausted:
                 break
             turn = _turn(plan, budget, share)
-            router = Router(plan.groups[index], plan.trees[index], plan.crowded(index), rng)
+            router = Router(plan.groups[index], plan.trees[index], plan.congestion(index), rng)
             router.search(turn)
             bounds[index] = max(bounds[index], router.bound)
             plan.offer({index: router.tree})

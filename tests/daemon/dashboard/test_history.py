@@ -65,8 +65,8 @@ def test_history_is_bounded_and_still_covers_each_span():
 def test_thinning_keeps_adoptions_and_otherwise_the_largest_drift():
     timeline = Timeline(Span(10 * MEASUREMENTS_PER_SPAN, 1))
     timeline.add_sample(0, summary(1), {})
-    crowded = [(1, "kept", 0.3), (2, "adopted", 0.1), (3, "kept", 0.2)]
-    for each in [*crowded, (11, "kept", 0.5), (12, "kept", 0.4)]:
+    congestion = [(1, "kept", 0.3), (2, "adopted", 0.1), (3, "kept", 0.2)]
+    for each in [*congestion, (11, "kept", 0.5), (12, "kept", 0.4)]:
         timeline.add_measurement("channels", measured(*each))
     assert [m["time"] for m in channels(timeline, now=20)[1]["measurements"]] == [2, 11]
 

@@ -189,6 +189,7 @@ RULES = {"flow_rule": FLOW_RULES, "user_rule": USER_RULES, "preference_rule": PR
 @pytest.mark.parametrize(
     ("setting", "rule"), [(s, rule) for s in RULES for rule in RULES[s] if rule != "castplan"]
 )
+@pytest.mark.slow
 def test_every_revision_is_valid_under_each_rule(setting, rule, limits):
     for seed in range(2):
         driver = Driver(**{setting: rule})

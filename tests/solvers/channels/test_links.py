@@ -157,6 +157,7 @@ def loads_of(problem, plan):
 
 @pytest.mark.parametrize("overlap", [True, False])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_capacities_and_rates_that_a_hidden_plan_meets_are_met(seed, overlap):
     problem = on_a_tree(random_problem(seed, 10, 12, 4, 0.15, overlap=overlap), seed, weight=0.0)
     rng = np.random.default_rng(seed)

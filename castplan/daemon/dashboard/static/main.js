@@ -188,7 +188,7 @@ const loops = [
 ];
 
 function refreshAll() {
-  for (const hurry of loops) hurry();
+  for (const pollNow of loops) pollNow();
 }
 
 onActed(refreshAll);

@@ -24,30 +24,30 @@ Routing = Callable[[Group, Ints | None, Budget], Ints]
 def route_in_turn(problem: TreeProblem, budget: Budget, route: Routing) -> TreeSolution:
     plan = Plan(problem)
     for index, group in enumerate(plan.groups):
-        tree = route(group, plan.crowded(index), budget.share(1 / (len(plan.groups) - index)))
+        tree = route(group, plan.congestion(index), budget.share(1 / (len(plan.groups) - index)))
         plan.place(index, repair_delays(group, tree, budget))
     return TreeSolution(tuple(plan.trees))
 
 
 def construct_in_turn(problem: TreeProblem, budget: Budget, build: Construction) -> TreeSolution:
-    def route(group: Group, crowded: Ints | None, share: Budget) -> Ints:
-        return constructed(group, crowded, share, build, group.prices())
+    def route(group: Group, congestion: Ints | None, share: Budget) -> Ints:
+        return constructed(group, congestion, share, build, group.prices())
 
     return route_in_turn(problem, budget, route)
 
 
 def constructed(
-    group: Group, crowded: Ints | None, budget: Budget, build: Construction, weights: Floats
+    group: Group, congestion: Ints | None, budget: Budget, build: Construction, weights: Floats
 ) -> Ints:
     def attempt(weights: Floats) -> Ints:
         budget.spend(5_000 + 10 * len(weights))
         return repair_delays(group, build(group, with_single_links(group, weights)), budget)
 
     tree = attempt(weights)
-    if crowded is None or not crowded[tree].any():
+    if congestion is None or not congestion[tree].any():
         return tree
-    detour = attempt(weights + crowded * outweighing(weights))
-    return min(tree, detour, key=lambda links: appraise(group, links, crowded))
+    detour = attempt(weights + congestion * outweighing(weights))
+    return min(tree, detour, key=lambda links: appraise(group, links, congestion))
 
 
 def with_single_links(group: Group, weights: Floats) -> Floats:

@@ -36,8 +36,8 @@ class Scored(NamedTuple):
 
 
 def solve(problem: TreeProblem, budget: Budget, rng: Generator) -> TreeSolution:
-    def route(group: Group, crowded: Ints | None, share: Budget) -> Ints:
-        return _Grasp(group, crowded, rng).run(share)
+    def route(group: Group, congestion: Ints | None, share: Budget) -> Ints:
+        return _Grasp(group, congestion, rng).run(share)
 
     return route_in_turn(problem, budget, route)
 
@@ -55,14 +55,14 @@ def update_elite(elite: list[Scored], tree: Scored) -> None:
 
 
 class _Grasp:
-    def __init__(self, group: Group, crowded: Ints | None, rng: Generator) -> None:
-        self.group, self.wiring, self.crowded, self.rng = group, group.wiring, crowded, rng
+    def __init__(self, group: Group, congestion: Ints | None, rng: Generator) -> None:
+        self.group, self.wiring, self.congestion, self.rng = group, group.wiring, congestion, rng
         self.weights = with_single_links(group, group.prices())
 
     def run(self, budget: Budget) -> Ints:
         """Algorithm 15, from Algorithm 11's tree, then Algorithm 18."""
         self.budget = budget.share(0.8)
-        tree = self.best = self._scored(repaired_kmb_tree(self.group, self.crowded, budget))
+        tree = self.best = self._scored(repaired_kmb_tree(self.group, self.congestion, budget))
         elite: list[Scored] = []
         fruitless = 0
         while fruitless < min(FRUITLESS_STARTS, len(self.weights)) and not self.budget.exhausted:
@@ -84,7 +84,7 @@ class _Grasp:
         return self.best.links
 
     def _scored(self, links: Ints) -> Scored:
-        return Scored(appraise(self.group, links, self.crowded), links)
+        return Scored(appraise(self.group, links, self.congestion), links)
 
     def _save(self, tree: Scored) -> Scored:
         if tree.value.beats(self.best.value):
@@ -103,7 +103,7 @@ class _Grasp:
             sample = rng.choice(missing, round(1 / rng.uniform(1 / len(missing), 1)))
             path = links_to_root(self.wiring, up, sample[[distance[sample].argmin()]])
             inside, links = inside | nodes_of(self.wiring, path), np.concatenate([links, path])
-        return self._scored(replace_paths(group, links, self.crowded, self.budget))
+        return self._scored(replace_paths(group, links, self.congestion, self.budget))
 
     def _include(self, tree: Scored, link: int) -> Scored:
         wiring, inside = self.wiring, nodes_of(self.wiring, tree.links)

@@ -21,12 +21,12 @@ def solve(problem: TreeProblem, budget: Budget, rng: Generator) -> TreeSolution:
     return route_in_turn(problem, budget, repaired_kmb_tree)
 
 
-def repaired_kmb_tree(group: Group, crowded: Ints | None, budget: Budget) -> Ints:
+def repaired_kmb_tree(group: Group, congestion: Ints | None, budget: Budget) -> Ints:
     tree = kmb_tree(group, with_single_links(group, group.prices()))
-    return replace_paths(group, tree, crowded, budget)
+    return replace_paths(group, tree, congestion, budget)
 
 
-def replace_paths(group: Group, tree: Ints, crowded: Ints | None, budget: Budget) -> Ints:
+def replace_paths(group: Group, tree: Ints, congestion: Ints | None, budget: Budget) -> Ints:
     """`tree` keeps to the links of `with_single_links`, and so does the result."""
     wiring, problem = group.wiring, group.problem
     prices = with_single_links(group, group.prices())
@@ -43,13 +43,15 @@ def replace_paths(group: Group, tree: Ints, crowded: Ints | None, budget: Budget
             hopeful = hopeful[delays[hopeful] > deadlines[hopeful]]
             tree, hopeful = _with_path(group, tree, fast_up, hopeful[:1]), hopeful[1:]
             budget.spend(steps)
-    if crowded is not None:
-        _, free_up = paths_from(wiring, np.where(crowded, np.inf, prices), group.root)
+    if congestion is not None:
+        _, free_up = paths_from(wiring, np.where(congestion, np.inf, prices), group.root)
         for terminal in group.terminals[free_up[group.terminals] >= 0, None]:
-            if not crowded[tree].any():
+            if not congestion[tree].any():
                 break
             budget.spend(2 * steps)
-            if crowded[links_to_root(wiring, orient(wiring, tree, group.root)[1], terminal)].any():
+            if congestion[
+                links_to_root(wiring, orient(wiring, tree, group.root)[1], terminal)
+            ].any():
                 detour = _with_path(group, tree, free_up, terminal)
                 tree = detour if late_count(group, detour) <= late_count(group, tree) else tree
     return tree

@@ -46,8 +46,8 @@ def solve(problem: TreeProblem, budget: Budget, rng: Generator) -> TreeSolution:
         )
     bounds = []
 
-    def route(group: Group, crowded: Ints | None, share: Budget) -> Ints:
-        tree, bound = _optimise(group, crowded, share)
+    def route(group: Group, congestion: Ints | None, share: Budget) -> Ints:
+        tree, bound = _optimise(group, congestion, share)
         # The relaxation has one source's traffic, so it says nothing of several with their own.
         bounds.append(0.0 if group.is_priced_by_source else bound)
         return tree
@@ -55,15 +55,15 @@ def solve(problem: TreeProblem, budget: Budget, rng: Generator) -> TreeSolution:
     return TreeSolution(route_in_turn(problem, budget, route).links, tuple(bounds))
 
 
-def simple_tree(group: Group, crowded: Ints | None, budget: Budget) -> Ints:
+def simple_tree(group: Group, congestion: Ints | None, budget: Budget) -> Ints:
     """The paper's baseline: shortest paths by setup cost."""
-    return constructed(group, crowded, budget, shortest_path_tree, group.problem.setup_cost)
+    return constructed(group, congestion, budget, shortest_path_tree, group.problem.setup_cost)
 
 
-def _optimise(group: Group, crowded: Ints | None, budget: Budget) -> tuple[Ints, float]:
+def _optimise(group: Group, congestion: Ints | None, budget: Budget) -> tuple[Ints, float]:
     """Subgradient steps on the multipliers; each also gives a tree of shortest paths by beta."""
-    relaxation, best = _Relaxation(group), simple_tree(group, crowded, budget)
-    best_value, bound = appraise(group, best, crowded), 0.0
+    relaxation, best = _Relaxation(group), simple_tree(group, congestion, budget)
+    best_value, bound = appraise(group, best, congestion), 0.0
     ceiling, factor, stalled, tried = best_value.cost, FIRST_STEP_FACTOR, 0, set()
     for _ in range(ITERATIONS):
         if budget.exhausted or ceiling - bound <= OPTIMAL_GAP * bound or factor < LEAST_STEP_FACTOR:
@@ -79,8 +79,8 @@ def _optimise(group: Group, crowded: Ints | None, budget: Budget) -> tuple[Ints,
             ceiling = min(ceiling, tree_cost(group, tree))
             along = np.ones(len(group.problem.cost))
             along[tree] = 0  # The same tree again, except where constraints forbid it.
-            tree = constructed(group, crowded, budget, shortest_path_tree, along)
-            if (tree_value := appraise(group, tree, crowded)).beats(best_value):
+            tree = constructed(group, congestion, budget, shortest_path_tree, along)
+            if (tree_value := appraise(group, tree, congestion)).beats(best_value):
                 best, best_value = tree, tree_value
         relaxation.step(factor * (ceiling - value))
     return best, bound * (1 - TOLERANCE)  # Rounding can lift a tight bound above the optimum.
