@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import drift, first_minute, kafka_path, memory, quality, routes, speed, stalls
+from benchmarks import drift, first_minute, kafka_path, links, memory, quality, routes, speed, stalls
 from benchmarks.commands import castplan
 from deploy.kafka.broker import missing_programs
 
@@ -16,6 +16,7 @@ class Section(StrEnum):
     PUBLIC = "public"
     DRIFT = "drift"
     SPEED = "speed"
+    LINKS = "links"
     STALLS = "stalls"
     ROUTES = "routes"
     FIRST_MINUTE = "first-minute"
@@ -38,6 +39,7 @@ def main(
         Section.PUBLIC: lambda: quality.public(data, quick),
         Section.DRIFT: lambda: drift.measure(seed, quick),
         Section.SPEED: lambda: speed.measure(seed, quick),
+        Section.LINKS: lambda: links.measure(links.run_for(seed, quick)),
         Section.STALLS: lambda: stalls.measure(seed, quick),
         Section.ROUTES: lambda: routes.measure(seed, quick),
         Section.FIRST_MINUTE: lambda: first_minute.measure(quick),

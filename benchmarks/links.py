@@ -33,6 +33,13 @@ class Part(StrEnum):
     SETTINGS = "settings"
 
 
+def run_for(seed: int, quick: bool) -> Run:
+    """A quick run leaves the manual's plot as it is."""
+    plots = Path(__file__).parents[1] / (".cache" if quick else "docs") / "plots"
+    plots.mkdir(parents=True, exist_ok=True)
+    return Run(seed, quick, plots)
+
+
 def measure(run: Run, parts: Iterable[Part] = Part) -> Iterator[Table]:
     measures = {Part.WEIGHTS: _rising_weight, Part.LIVE: _live, Part.SETTINGS: _settings}
     return (measures[part](run) for part in parts)
@@ -151,9 +158,7 @@ def main(
     quick: Annotated[bool, typer.Option(help="Tiny sizes, to see it run.")] = False,
 ) -> None:
     """Print Markdown tables, and draw docs/plots/link-weight.png."""
-    plots = Path(__file__).parents[1] / (".cache" if quick else "docs") / "plots"
-    plots.mkdir(parents=True, exist_ok=True)
-    for table in measure(Run(seed, quick, plots), parts or Part):
+    for table in measure(run_for(seed, quick), parts or Part):
         print(table.markdown(), flush=True)
 
 
