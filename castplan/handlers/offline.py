@@ -9,7 +9,7 @@ from castplan.live.layer import LAYERS
 from castplan.solvers.budget import Clock
 
 _SHARES = {"backbone": 1.0, "channels": 4.0, "trees": 4.0}
-_SHARES_UNDER_A_LINK_WEIGHT = {"backbone": 0.5, "channels": 9.5, "trees": 2.0}
+_SHARES_UNDER_A_LINK_WEIGHT = {"backbone": 0.5, "channels": 10.0, "trees": 1.5}
 """Of the time. Pricing links makes the channel search far slower, and most is gained there."""
 
 

@@ -49,6 +49,12 @@ class Cooling(NamedTuple):
     penalty: float = np.inf
     leap_percent: int = 0
 
+    def scaled(self, factor: float) -> "Cooling":
+        return self._replace(
+            flow_temperature=factor * self.flow_temperature,
+            user_temperature=factor * self.user_temperature,
+        )
+
 
 class _Stretch(NamedTuple):
     """A range of a run's visits, which covers a range of its progress from 0 to 1."""

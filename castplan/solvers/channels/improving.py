@@ -30,6 +30,11 @@ SHARE_WITH_RIVAL = 0.3
 """The race is shorter by this factor if a second good plan is given."""
 WITH_LINKS, SHARE_WITH_LINKS = Cooling(0.6, 0.6, 0.15, penalty=1.0, leap_percent=20), 0.95
 """A link is saved only once all who use it have gone, which takes a hotter and longer run."""
+LEAST_TEMPERATURE_FACTOR = 0.2
+"""Once links make up over half the cost, that run is cooler in step with the rest, down to this.
+
+Temperatures go by the whole cost, but most link traffic is there in any plan.
+"""
 FEW_SWEEPS = 80
 """With a budget of fewer sweeps than this, one cooler run gets it all."""
 FURTHER_FALL = 0.2
@@ -57,17 +62,21 @@ class Improver:
         self._partner_plans: deque[Ints] = deque(maxlen=6)
         self._idle_rounds = 0
 
-    def run(self, start: Ints | None, rival: Ints | None = None) -> Ints:
-        """`rival` is a second good plan, which takes the place of most fresh ones."""
+    def run(self, start: Ints | None, rival: Ints | None = None, link_share: float = 0.0) -> Ints:
+        """`rival` is a second good plan, which takes the place of most fresh ones.
+
+        `link_share` is the part of the cost that is due to links.
+        """
         leader = self._race(start, rival)
         if not self._best.value.keeps_limits:
             self._meet_limits()
             leader = self._best.plan
         if self._finished():
             return self._best.plan
-        main, share = (
-            (WITH_LINKS, SHARE_WITH_LINKS) if self._lines.has_links else (MAIN, MAIN_SHARE)
-        )
+        main, share = MAIN, MAIN_SHARE
+        if self._lines.has_links:
+            factor = min(1.0, max(LEAST_TEMPERATURE_FACTOR, 2 * (1 - link_share)))
+            main, share = WITH_LINKS.scaled(factor), SHARE_WITH_LINKS
         if (sweeps := self._affordable_sweeps()) < FEW_SWEEPS:
             fraction = sweeps / FEW_SWEEPS
             cooler = Cooling(

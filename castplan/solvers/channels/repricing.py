@@ -85,6 +85,12 @@ class Repricing:
         return float((self._objective(best) - best.value.cost) / (sent or 1.0))
 
     @property
+    def link_share(self) -> float:
+        """The part of the best plan's objective that is weighted link traffic."""
+        objective = self._objective(best := self.best)
+        return 1 - best.value.cost / objective if objective else 0.0
+
+    @property
     def has_plans(self) -> bool:
         return bool(self._judged)
 

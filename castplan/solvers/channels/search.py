@@ -68,7 +68,9 @@ def _improve(
         found = Improver(simple.lines, goal, share, rng).run(simple.fold(start))
         rival = folding.fold(simple.unfold(found))
     folded = None if start is None else folding.fold(start)
-    repricing.note(folding.unfold(Improver(lines, goal, budget, rng).run(folded, rival)))
+    link_share = 0.0 if start is None else repricing.link_share
+    found = Improver(lines, goal, budget, rng).run(folded, rival, link_share)
+    repricing.note(folding.unfold(found))
 
 
 def _is_too_large(folding: Folding) -> bool:
