@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import drift, first_minute, kafka_path, links, memory, quality, routes, speed, stalls
+from benchmarks import (
+    drift,
+    first_minute,
+    kafka_path,
+    links,
+    memory,
+    quality,
+    routes,
+    speed,
+    stalls,
+)
 from benchmarks.commands import castplan
 from deploy.kafka.broker import missing_programs
 
