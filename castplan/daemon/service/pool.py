@@ -45,7 +45,7 @@ async def _read_frame(stream: asyncio.StreamReader) -> tuple[str, Any]:
 class Worker:
     def __init__(self, niceness: int) -> None:
         self._niceness = niceness
-        self._starting = asyncio.Lock()
+        self._starting, self._reading = asyncio.Lock(), asyncio.Lock()
         self._process: Process | None = None
         self._relay: asyncio.Task[None] | None = None
         self._compilers = 0
@@ -92,7 +92,8 @@ class Worker:
                     os.kill(process.pid, signal.SIGKILL)
             # Unread output would keep the pipes, and so the wait, open.
             assert process.stdout
-            await process.stdout.read()
+            async with self._reading:
+                await process.stdout.read()
             await process.wait()
 
     async def _exchange(self, request: bytes, seconds: float) -> tuple[str, Any]:
@@ -101,7 +102,10 @@ class Worker:
         assert process.stdin
         assert process.stdout
         try:
-            async with asyncio.timeout(seconds + START_SECONDS * self._compilers) as limit:
+            async with (
+                self._reading,
+                asyncio.timeout(seconds + START_SECONDS * self._compilers) as limit,
+            ):
                 process.stdin.write(request)
                 await process.stdin.drain()
                 while (answer := await _read_frame(process.stdout))[0] == worker.COMPILERS:
