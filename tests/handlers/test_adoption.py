@@ -39,7 +39,8 @@ def test_a_gain_below_min_gain_is_measured_but_moves_nobody(layer):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_result_is_brought_up_to_the_events_since_its_snapshot(layer):
     events = list(feed(1, SMALL, churn=150))
-    driver = drifted()
+    # castplan's own live rules would remove most of the drift meanwhile.
+    driver = drifted(flow_rule="sga")
     measurement = driver.measure(layer, events[events.index(RECOMPUTE) + 1 :])
     driver.send()
     assert (measurement.outcome, measurement.events) == ("adopted", len(driver.events))

@@ -194,6 +194,11 @@ class Deployment:
         self.call(self._catch_up(kind, self.partitions(kind), isolation))
         return list(self._read[kind, isolation])
 
+    def rejected(self, expected):
+        """Waits for so many. A commit can show in the plan's topic before it does in this one."""
+        wait_until(lambda: len(self.read("rejected")) >= expected, what=f"{expected} rejections")
+        return self.read("rejected")
+
     def batches(self, kind):
         """The first raw batches of partition 0, since a consumer shows no markers and no codec."""
         request = FetchRequest(0, 1, 1 << 20, 0, [(self.topic(kind), [(0, 0, 1 << 20)])])

@@ -125,7 +125,7 @@ def test_bad_events_are_rejected_alone_with_their_bytes_place_and_cause(kafka):
         kafka.feed(5)
     kafka.verify()
 
-    rejected = kafka.read("rejected")
+    rejected = kafka.rejected(len(causes))
     for message, offset, (value, cause) in zip(rejected, offsets, causes.items(), strict=True):
         headers = headers_of(message)
         assert headers["error"]
@@ -146,7 +146,7 @@ def test_an_event_that_makes_a_record_too_large_is_rejected_alone(kafka):
     kafka.produce([as_lines([flow]) for flow in flows[74:]], key=b"default")
     kafka.send([event("flow_removed", flow=flows[0]["flow"]), flows[-1]])
     kafka.verify()
-    causes = [headers_of(message)["error"] for message in kafka.read("rejected")]
+    causes = [headers_of(message)["error"] for message in kafka.rejected(16)]
     assert len(causes) == 16
     assert all("max.message.bytes" in cause for cause in causes)
 

@@ -118,7 +118,7 @@ def test_one_failed_send_aborts_the_whole_transaction(kafka):
         kafka.feed(50)
     kafka.verify()
     assert "MessageSizeTooLarge" in daemon.logs("commit failed")[0]["cause"]
-    assert len(kafka.read("rejected")) == 1
+    assert len(kafka.rejected(1)) == 1
 
 
 def test_cut_off_without_an_error(kafka, proxy):
@@ -182,7 +182,7 @@ def test_expired_events_stop_the_daemon_until_it_is_told_to_skip_them(kafka, pro
 
     daemon = kafka.start("--kafka-skip-expired")
     kafka.verify()
-    (gap,) = kafka.read("rejected")
+    (gap,) = kafka.rejected(1)
     assert "offsets 100 to 119" in headers_of(gap)["error"]
 
 

@@ -67,7 +67,7 @@ def test_a_stuck_batch_is_named_hands_over_its_shard_and_can_be_skipped(kafka, g
     kafka.verify()
     assert shards_of(successor) == [0]
     assert stuck.get("/healthz").status == 503
-    (report,) = kafka.read("rejected")
+    (report,) = kafka.rejected(1)
     headers = headers_of(report)
     assert (report.value, headers["offset"], headers["trace"]) == (as_lines([SLOW]), "10", "7")
     assert "--kafka-skip-offsets" in headers["error"]
@@ -91,7 +91,7 @@ def test_a_batch_that_expands_past_the_limit_is_rejected_alone_under_a_memory_ca
         kafka.produce([bytes(mebibytes << 20)], producer=producer)
         kafka.feed(10)
     kafka.verify()
-    for number, (codec, report) in enumerate(zip(codecs, kafka.read("rejected"), strict=True)):
+    for number, (codec, report) in enumerate(zip(codecs, kafka.rejected(len(codecs)), strict=True)):
         headers = headers_of(report)
         assert f"the {codec} batch expands to more than 67,108,864 bytes" in headers["error"]
         assert int(headers["offset"]) == 10 + 11 * number

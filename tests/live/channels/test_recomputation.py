@@ -28,7 +28,7 @@ def cost_of_a_result(before, after):
     job = driver.engine.begin_recomputation("default", "channels", 0.05)
     for batch in before:
         driver.send(*batch)
-    driver.engine.finish_recomputation(job, run_task(job.task))
+    driver.engine.finish_recomputation(job, run_task(job.task), regardless=True)
     for batch in [[], *after]:
         driver.send(*batch)
     return driver.summary["channel_cost"]
