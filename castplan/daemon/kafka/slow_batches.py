@@ -1,6 +1,7 @@
 """Naming a slow batch's offsets while it still runs, in case it never ends."""
 
 import asyncio
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -18,15 +19,18 @@ _MOST_NAMED = 20
 @contextmanager
 def logging_if_slow(batch: KafkaBatch, shard: int, stuck_after: float) -> Iterator[None]:
     """The line comes before the daemon counts as stuck, and again each time the wait doubles."""
-    loop = asyncio.get_running_loop()
-    started = loop.time()
+    reporting = asyncio.create_task(_report(batch, shard, min(_SLOW_SECONDS, stuck_after / 2)))
+    try:
+        yield
+    finally:
+        reporting.cancel()
 
-    timer: asyncio.TimerHandle
 
-    def report() -> None:
-        nonlocal timer
-        seconds = loop.time() - started
-        timer = loop.call_later(seconds, report)
+async def _report(batch: KafkaBatch, shard: int, wait: float) -> None:
+    started = time.monotonic()
+    while True:
+        await asyncio.sleep(wait)
+        wait = time.monotonic() - started
         # One change of settings can cost as much as loading its whole network.
         changes = [
             index
@@ -36,17 +40,11 @@ def logging_if_slow(batch: KafkaBatch, shard: int, stuck_after: float) -> Iterat
         log.warning(
             "slow batch",
             shard=shard,
-            seconds=round(seconds),
+            seconds=round(wait),
             events=len(batch.entries),
             offsets=_offsets(batch, range(len(batch.entries))),
             settings_changed_at=[_offsets(batch, [index]) for index in changes[:_MOST_NAMED]],
         )
-
-    timer = loop.call_later(min(_SLOW_SECONDS, stuck_after / 2), report)
-    try:
-        yield
-    finally:
-        timer.cancel()
 
 
 def _offsets(batch: KafkaBatch, indices: Iterable[int]) -> str:

@@ -96,3 +96,29 @@ def test_a_batch_that_expands_past_the_limit_is_rejected_alone_under_a_memory_ca
         assert f"the {codec} batch expands to more than 67,108,864 bytes" in headers["error"]
         assert int(headers["offset"]) == 10 + 11 * number
     assert not daemon.logs("trying again")
+
+
+# The daemon seldom looks for cycles of references, so a batch in one would stay for long.
+COUNTING_BATCHES = patched_daemon("""
+import gc, structlog
+from castplan.daemon.kafka.batching import Batcher, KafkaBatch
+
+async def take(batcher, take=Batcher.take):
+    batch = await take(batcher)
+    count = sum(type(each) is KafkaBatch for each in gc.get_objects())
+    structlog.get_logger().info("batches in memory", count=count)
+    return batch
+
+Batcher.take = take
+gc.disable()
+""")
+
+
+def test_a_batch_leaves_memory_once_it_is_committed(kafka):
+    daemon = kafka.start(program=COUNTING_BATCHES).wait_ready()
+    for _ in range(12):
+        kafka.feed(5)
+        kafka.settle()
+    counts = [line["count"] for line in daemon.logs("batches in memory")]
+    assert len(counts) >= 12
+    assert max(counts) <= 4, "the opening batch, the last one, this one and the next"
