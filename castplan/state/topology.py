@@ -6,7 +6,7 @@ Nodes hash by identity, so a set of them has no repeatable order: whatever is it
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
@@ -156,7 +156,7 @@ class Topology:
         if self._radio:
             if node.position:
                 self._radio.remove(node, node.position)
-            self._set_radio_links(node, self._radio.near(point))
+            self._set_radio_links(node, self._radio.near(point), among=node.links)
             self._radio.add(node, point)
         node.position = point
         self.version += 1
@@ -183,19 +183,21 @@ class Topology:
         return False
 
     def set_radio_range(self, reach: float | None) -> None:
-        placed = [(node, node.position) for node in self.nodes.values() if node.position]
         self._radio = None if reach is None else SpatialIndex(reach)
-        if self._radio:
-            for node, point in placed:
-                self._radio.add(node, point)
-        for node, point in placed:
-            self._set_radio_links(node, [n for n in self.in_range(point) if n is not node])
+        # Each pair is looked at once, when its second node is put into the index.
+        indexed: set[Node] = set()
+        for node in self.nodes.values():
+            if node.position:
+                self._set_radio_links(node, self.in_range(node.position), among=indexed)
+                indexed.add(node)
+                if self._radio:
+                    self._radio.add(node, node.position)
 
     def take_changes(self) -> TopologyChanges:
         links = [
             (a, b, before, now)
             for (a, b), before in self._links_before.items()
-            if before != (now := a.links.get(b))
+            if before is not (now := a.links.get(b)) and not (before and now and before == now)
         ]
         regrouped = self._components_seen != self.components.version
         changes = TopologyChanges(
@@ -223,13 +225,14 @@ class Topology:
             self.id_bytes += listed_size(name)
         return node
 
-    def _set_radio_links(self, node: Node, audible: list[Node]) -> None:
+    def _set_radio_links(self, node: Node, audible: list[Node], among: Container[Node]) -> None:
+        """Of the nodes `among`, link those that are audible, and unlink the others."""
         # New links come first: they are often the detour that spares a component search.
         for other in audible:
             if other not in node.links:
                 self._set_link(node, other, DEFAULT_LINK)
         kept = {*audible, *node.declared}
-        for other in [other for other in node.links if other not in kept]:
+        for other in [other for other in node.links if other not in kept and other in among]:
             self._set_link(node, other, None)
 
     def _set_link(self, a: Node, b: Node, link: Link | None) -> None:

@@ -1,5 +1,7 @@
 """Finds the trees that a change of the topology or of the backbone matters to."""
 
+from itertools import islice
+
 from castplan.live.trees.connect import unhook_non_relays
 from castplan.live.trees.context import RepairContext
 from castplan.live.trees.delay_repair import must_be_on_time
@@ -28,8 +30,10 @@ class TopologyFollower:
         new_links, retimed = list(changes.steadied), []
         for a, b, before, now in changes.links:
             touched[a] = touched[b] = None
-            context.limited_links += _is_limited(now) - _is_limited(before)
-            if _is_limited(before):
+            if now and now.capacity is not None:
+                context.limited_links += 1
+            if before and before.capacity is not None:
+                context.limited_links -= 1
                 context.loads.judge(ends(a, b), context.settings.duplex)
             if now and not (before and is_no_better(now, before)):
                 new_links.append((a, b))
@@ -72,7 +76,7 @@ class TopologyFollower:
 
     def _offer_links(self, links: list[Ends]) -> None:
         damped = self._context.topology.damped
-        for a, b in [link for link in links if link not in damped][:_MOST_NEW_LINKS]:
+        for a, b in islice((link for link in links if link not in damped), _MOST_NEW_LINKS):
             for tree in {**self._context.index.at(a), **self._context.index.at(b)}:
                 if tree.sources:
                     self.new_links.setdefault(tree, []).append((a, b))
@@ -111,7 +115,3 @@ def is_no_better(now: Link, before: Link) -> bool:
         and now.setup_cost >= before.setup_cost
         and (now.delay, now.capacity) == (before.delay, before.capacity)
     )
-
-
-def _is_limited(link: Link | None) -> bool:
-    return link is not None and link.capacity is not None
