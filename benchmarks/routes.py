@@ -1,6 +1,5 @@
 """What the `routes` setting costs: CPU time per event with it on, over the same with it off."""
 
-import gc
 import time
 from collections.abc import Iterator
 from statistics import mean
@@ -8,6 +7,7 @@ from statistics import mean
 import orjson
 
 from benchmarks import workloads
+from benchmarks.garbage import collected_as_in_replay
 from benchmarks.papers.experiment import Table
 from benchmarks.workloads import TENFOLD, USUAL, Event, Size, load_length
 from castplan.handlers.engine import Engine
@@ -16,8 +16,6 @@ from castplan.handlers.parser import check_event
 from castplan.state.records import STEP, as_line
 
 RECOMPUTE_SECONDS = 0.2
-YOUNG_OBJECTS = 50_000
-"""Garbage is collected as seldom as in `castplan replay`."""
 
 
 def measure(seed: int, quick: bool) -> Iterator[Table]:
@@ -26,10 +24,8 @@ def measure(seed: int, quick: bool) -> Iterator[Table]:
     streams = {f"feed, {name}": workloads.feed(seed, size, churn) for name, size in sizes.items()}
     if not quick:
         streams["radio, 300 nodes"] = workloads.radio(seed, churn=churn // 10)
-    thresholds = gc.get_threshold()
-    gc.set_threshold(YOUNG_OBJECTS, 20, 100)
-    rows = [(name, *row) for name, events in streams.items() for row in _compare(list(events))]
-    gc.set_threshold(*thresholds)
+    with collected_as_in_replay():
+        rows = [(name, *row) for name, events in streams.items() for row in _compare(list(events))]
     header = "Workload", "Events a revision", "Time with routes ÷ without", "Steps a revision"
     yield Table("Routes", header, rows)
 

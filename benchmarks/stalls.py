@@ -6,11 +6,13 @@ A change is held against the network's first load, and an event under a limit ag
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Annotated, TypeVar
 
 import typer
 
 from benchmarks import workloads
+from benchmarks.garbage import collected_as_in_replay
 from benchmarks.papers.experiment import Table
 from benchmarks.workloads import TENFOLD, USUAL, Event, Size, load_length
 from castplan.handlers.engine import Engine
@@ -26,10 +28,12 @@ Value = TypeVar("Value")
 
 
 def measure(seed: int, quick: bool) -> Iterator[Table]:
-    rows = [*_wired_changes(seed, quick), *_radio_changes(seed, quick)]
-    yield Table("Large changes", ("Change", "Time ÷ first load (at most 2)"), rows)
+    with collected_as_in_replay():
+        changes = [*_wired_changes(seed, quick), *_radio_changes(seed, quick)]
+        limits = list(_limits(seed, quick))
+    yield Table("Large changes", ("Change", "Time ÷ first load (at most 2)"), changes)
     columns = "Limit", "Time per event ÷ plain (at most 3)", "Late", "Overloaded links"
-    yield Table("Events under limits", columns, list(_limits(seed, quick)))
+    yield Table("Events under limits", columns, limits)
 
 
 def _wired_changes(seed: int, quick: bool) -> Iterator[tuple[str, float]]:
@@ -64,12 +68,9 @@ def _wired_changes(seed: int, quick: bool) -> Iterator[tuple[str, float]]:
 def _radio_changes(seed: int, quick: bool) -> Iterator[tuple[str, float]]:
     engine = Engine()
     load = _send(engine, list(workloads.radio(seed, 40 if quick else 3_000, churn=0))[:-1])
-    for reach in 1.25, 0.8:
-        yield (
-            f"`radio_range` from 1 to {reach}",
-            _send(engine, [_configured(radio_range=reach)]) / load,
-        )
-        _send(engine, [_configured(radio_range=1)])
+    for before, reach in pairwise([1, 1.25, 1, 0.8, 1, 3.5, 1]):
+        seconds = _send(engine, [_configured(radio_range=reach)])
+        yield f"`radio_range` from {before} to {reach}", seconds / load
 
 
 def _recomputation(engine: Engine, seconds: float) -> Iterator[tuple[str, float]]:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from castplan.handlers.events import Event
 
 MEGABYTE = 1_000_000
+GARBAGE_THRESHOLDS = 50_000, 20, 100
+"""A plan is millions of long-lived objects, which full collections would scan again and again."""
 
 FileArgument = Annotated[
     str, typer.Argument(metavar="FILE", help="Events as JSON Lines; - for standard input.")
@@ -53,8 +55,7 @@ def new_engine(defaults: Mapping[str, object], seed: int = 0) -> Engine:
     from castplan.handlers.engine import Engine
     from castplan.handlers.errors import RejectedError
 
-    # A plan is millions of long-lived objects, which full collections would scan again and again.
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(*GARBAGE_THRESHOLDS)
     try:
         return Engine({k: v for k, v in defaults.items() if v is not None}, seed)
     except RejectedError as error:
