@@ -94,17 +94,20 @@ class Network:
         """Settle every layer. Returns the records, the summary that ends them, and the moves."""
         for layer in () if self.settings.approval else list(self.control.proposals):
             self.proposals.drop(layer, "approval was turned off")
-        self._settle(events)
+        changes = self.topology.take_changes()
+        self._settle(changes, events)
         self._start_rollouts()
-        moves = self.publish(self.backbone.relays.take_changes(), self.settings.routes)
+        routing = None
+        if self.settings.routes:
+            routing = Routing(self.revision + 1, self.trees.trees.values(), changes.lost_links())
+        moves = self.publish(self.backbone.relays.take_changes(), routing)
         self.revision += 1
         self.log.revision = self.revision + 1
         summary = self.summary()
         self.table.put(SUMMARY, summary)
         return self.table.take_changes(), summary, moves
 
-    def _settle(self, events: int) -> None:
-        changes = self.topology.take_changes()
+    def _settle(self, changes: TopologyChanges, events: int) -> None:
         if self.settings.damping:
             changes.steadied.extend(self.damping.follow(changes, self.seconds))
         elif self.control.flaps:
@@ -137,7 +140,7 @@ class Network:
                 budget = MoveBudget(0) if in_steps or self.control.targets else MoveBudget()
                 self._settle_trees(TopologyChanges([], [], False), budget)
 
-    def publish(self, relay_changes: list[Node], routes: bool = False) -> Moves:
+    def publish(self, relay_changes: list[Node], routing: Routing | None = None) -> Moves:
         """Put what the layers have changed into the table."""
         plan = self.channels.plan
         changed = plan.take_changed_groups()
@@ -147,7 +150,6 @@ class Network:
         groups = [plan.named[name] for name in dict.fromkeys(in_use + readdressed)]
         users, trees = self.subscriptions.take_changes(), self.trees.take_changes()
         changes = PlanChanges(relay_changes, users, groups, gone, trees)
-        routing = Routing(self.revision + 1, self.trees.trees.values()) if routes else None
         moves = self.publisher.publish(changes, routing)
         for name in gone:
             self.trees.forget(name)

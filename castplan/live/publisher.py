@@ -16,7 +16,7 @@ from castplan.live.routes.transition import Transition
 from castplan.state.exact import to_float
 from castplan.state.interests import Flow, Group
 from castplan.state.records import STEP, GroupValue, RecordTable
-from castplan.state.topology import Node, Topology
+from castplan.state.topology import Ends, Node, Topology
 from castplan.state.tree import Tree
 
 _name_of = attrgetter("name")
@@ -47,6 +47,7 @@ class Routing(NamedTuple):
 
     revision: int
     trees: Iterable[Tree]
+    lost_links: Iterable[Ends]
 
 
 class Publisher:
@@ -86,6 +87,7 @@ class Publisher:
             self._put_tree(tree)
         steps.extend(transition.group_losses)
         steps.put(*transition.takeovers)
+        steps.finish()
         for node in changes.relays:
             if not node.is_relay:
                 table.delete(f"relay/{node.name}")
@@ -106,7 +108,8 @@ class Publisher:
         transition = Transition()
         if routing:
             transition.change_groups(self.groups.get, groups, self._addresses.spares())
-            lost_links = self.routes.follow(routing.trees, changes.trees, transition)
+            self.routes.follow(routing.trees, changes.trees, transition)
+            lost_links = self.routes.take_lost_links(routing.lost_links)
             steps = StepWriter(self._table, routing.revision, lost_links)
         else:
             transition.change_groups_at_once(self.groups.get, groups)

@@ -71,7 +71,7 @@ class RouteValue(TypedDict):
 
 
 class StepValue(TypedDict):
-    """Closes a step. The first of a revision names the lost links that entrances move off."""
+    """Closes a step. The first of a revision names the links that were lost."""
 
     revision: int
     step: int

@@ -67,6 +67,9 @@ class TopologyChanges:
     steadied: list[Ends] = field(default_factory=list)
     """The links that are no longer damped."""
 
+    def lost_links(self) -> Iterator[Ends]:
+        return (ends(a, b) for a, b, before, now in self.links if before and not now)
+
 
 class Topology:
     def __init__(self) -> None:

@@ -140,16 +140,49 @@ def test_a_repair_interrupts_a_planned_change_but_not_an_interruption(monkeypatc
     driver.send(event("link_removed", a="c", b="d"))
     times = [0, 1, 2, 2 + 1.5 * PACE, 2 + 2.5 * PACE]
     commits = [(at, each.records) for at, each in zip(times, driver.revisions, strict=True)]
-    steps = [(at, decoded(step.records)) for at, step in paced(Pacer, commits, monkeypatch)]
-    ends = [records[-1]["value"] for _, records in steps if "summary" in records[-1]["key"]]
-    assert [summary["revision"] for summary in ends] == [1, 2, 4, 5]
-    at_d = [
-        (at, record["value"]["entries"][0]["from"])
-        for at, records in steps
-        for record in records
-        if record["key"] == "default/route/g1/d" and at > 2
-    ]
+    steps = paced(Pacer, commits, monkeypatch)
+    assert revisions_ended(steps) == [1, 2, 4, 5]
+    at_d = [(at, entrance) for at, entrance in entrances_at("d", steps) if at > 2]
     assert at_d[:2] == [(pytest.approx(2 + PACE), "a"), (pytest.approx(2 + 2 * PACE), "c")]
+
+
+def revisions_ended(steps):
+    return [decoded(s.records)[-1]["value"]["revision"] for _, s in steps if s.kind == "revision"]
+
+
+def entrances_at(node, steps):
+    """When the node's entrance was set, and to what."""
+    return [
+        (at, record["value"]["entries"][0]["from"])
+        for at, step in steps
+        for record in decoded(step.records)
+        if record["key"] == f"default/route/g1/{node}"
+    ]
+
+
+def lose_a_link_while_the_ring_turns(a, b, monkeypatch):
+    """The plan has left the link from a to b, but b is the last to switch."""
+    driver = ring()
+    driver.send(*wired(("a", "c", 30)))
+    driver.send(*wired(("a", "b", 20), ("a", "d", 1))[-2:])
+    assert driver.table("route")["g1/b"]["entries"][0]["from"] == "c"
+    driver.send(event("link_removed", a=a, b=b))
+    driver.check()
+    times = [0, 1, 2, 2 + 0.5 * PACE]
+    commits = [(at, each.records) for at, each in zip(times, driver.revisions, strict=True)]
+    steps = paced(Pacer, commits, monkeypatch)
+    switched = next(at for at, entrance in entrances_at("b", steps) if entrance == "c")
+    return switched, revisions_ended(steps)
+
+
+def test_a_lost_link_that_the_plan_has_left_but_the_routers_have_not_is_a_repair(monkeypatch):
+    switched, ends = lose_a_link_while_the_ring_turns("a", "b", monkeypatch)
+    assert (switched, ends) == (pytest.approx(2 + PACE), [1, 2, 4])
+
+
+def test_a_lost_link_that_no_router_uses_interrupts_nothing(monkeypatch):
+    switched, ends = lose_a_link_while_the_ring_turns("a", "c", monkeypatch)
+    assert (switched, ends) == (pytest.approx(2 + 3 * PACE), [1, 2, 3, 4])
 
 
 def test_a_long_wait_is_condensed_and_leads_to_the_same_table(busy, monkeypatch):

@@ -76,13 +76,23 @@ def _deliveries(inputs, plan, graph):
     return arriving
 
 
+def _lost_links(step_value):
+    return (step_value or {}).get("lost_links", ())
+
+
 def split_steps(records):
-    """The (kind, name, value) records of one revision, divided at its `step` records."""
+    """The (kind, name, value) records of one revision, divided at its `step` records.
+
+    Of those, only one that names lost links is kept, since it tells followers something.
+    """
     steps = [[]]
     for kind, name, value in records:
         if kind == "step" and value:
             assert value["step"] == len(steps)
             assert value["revision"] == records[-1][2]["revision"]
+            if "lost_links" in value:
+                assert len(steps) == 1
+                steps[-1].append((kind, name, value))
             steps.append([])
         else:
             steps[-1].append((kind, name, value))
@@ -102,6 +112,8 @@ def check_steps(inputs, plan, steps):
     kept = arriving = _deliveries(inputs, plan, graph)
     for step in steps:
         assert step
+        named = (link for kind, _, v in step if kind == "step" for link in _lost_links(v))
+        assert not any(graph.has_edge(*link) for link in named)
         assert max(Counter(record[:2] for record in step).values()) == 1
         holders = {a: name for name, group in plan["group"].items() for a in _addresses(group)}
         records = [record for record in step if record[0] in ("group", "route", "user")]

@@ -1,7 +1,7 @@
 """Several revisions as one, in steps that lose no packet either."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 
 import orjson
@@ -10,6 +10,8 @@ from castplan.client.steps.step import Step
 from castplan.live.routes.entries import Route, from_record
 from castplan.live.routes.transition import Transition
 from castplan.state.records import STEP, SUMMARY, GroupValue, Record, in_table_order, kind_of
+
+Link = tuple[str, str]
 
 _NULL = b"null"
 
@@ -33,7 +35,7 @@ def merge(
         group: GroupValue | None = orjson.loads(table.get(f"{network}/group/{name}", _NULL))
         return group
 
-    lost_links, addresses = _links_and_addresses(revisions)
+    lost, addresses = lost_links(chain(*revisions)), _addresses(chain(*revisions))
     for key, value in latest.items():
         if value and kind_of(key) == "group":
             addresses.pop(orjson.loads(value)["address"])
@@ -42,7 +44,7 @@ def merge(
     transition.change_groups(stored_group, groups, iter(addresses))
     for group, routes in _by_group(changes.pop("route", ())).items():
         old = _StoredRoutes(table, f"{network}/route/{group}/")
-        transition.change_routes(group, old, routes, lambda *ends: ends not in lost_links)
+        transition.change_routes(group, old, routes, lambda *ends: ends not in lost)
 
     def encoded(step: Mapping[str, object]) -> list[Record]:
         return [(f"{network}/{k}", None if v is None else orjson.dumps(v)) for k, v in step.items()]
@@ -59,13 +61,29 @@ def merge(
 
 def condense(revisions: Sequence[Sequence[Record]]) -> list[Record]:
     """What `merge` needs of these revisions: the lost links, and the last value of each key."""
-    repairs = dict.fromkeys(filter(names_lost_links, chain(*revisions)))
+    repairs = dict.fromkeys(filter(_names_lost_links, chain(*revisions)))
     return [*repairs, *dict(chain(*revisions)).items()]
 
 
-def names_lost_links(record: Record) -> bool:
-    key, value = record
-    return key.endswith(STEP) and b'"lost_links":' in (value or b"")
+def lost_links(records: Iterable[Record]) -> set[Link]:
+    """Those that the records name, in both directions."""
+    links: set[Link] = set()
+    for _, value in filter(_names_lost_links, records):
+        for a, b in orjson.loads(value or _NULL).get("lost_links", ()):
+            links |= {(a, b), (b, a)}
+    return links
+
+
+def uses_any(records: Iterable[Record], links: set[Link]) -> bool:
+    """Whether one of the records is a route that takes packets from one of the links."""
+    nodes = {node for node, _ in links}
+    for key, value in records:
+        node = key.split("/", 3)[-1]
+        if value and node in nodes and kind_of(key) == "route":
+            route = from_record(orjson.loads(value))
+            if any((node, entry.entrance) in links for entry in route):
+                return True
+    return False
 
 
 def moves_an_address(record: Record) -> bool:
@@ -78,20 +96,15 @@ def _name(key: str) -> str:
     return key.split("/", 2)[2]
 
 
-def _links_and_addresses(
-    revisions: Sequence[Sequence[Record]],
-) -> tuple[set[tuple[str, str]], dict[str, None]]:
-    """The links that were lost, in both directions, and the addresses that groups have used."""
-    links: set[tuple[str, str]] = set()
-    addresses: dict[str, None] = {}
-    for key, value in chain(*revisions):
-        if value and (kind := kind_of(key)) in ("step", "group"):
-            record = orjson.loads(value)
-            for a, b in record.get("lost_links", ()):
-                links |= {(a, b), (b, a)}
-            if kind == "group" and record["address"]:
-                addresses[record["address"]] = None
-    return links, addresses
+def _names_lost_links(record: Record) -> bool:
+    key, value = record
+    return key.endswith(STEP) and b'"lost_links":' in (value or b"")
+
+
+def _addresses(records: Iterable[Record]) -> dict[str, None]:
+    """Those that groups have used."""
+    groups = (orjson.loads(value) for key, value in records if value and kind_of(key) == "group")
+    return dict.fromkeys(group["address"] for group in groups if group["address"])
 
 
 def _by_group(records: Sequence[Record]) -> dict[str, dict[str, Route]]:

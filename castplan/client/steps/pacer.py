@@ -9,10 +9,18 @@ import asyncio
 from collections import deque
 from collections.abc import AsyncIterator, Sequence
 from functools import partial
+from itertools import chain
 from math import inf
 from typing import NamedTuple
 
-from castplan.client.steps.merging import condense, merge, moves_an_address, names_lost_links
+from castplan.client.steps.merging import (
+    Link,
+    condense,
+    lost_links,
+    merge,
+    moves_an_address,
+    uses_any,
+)
 from castplan.client.steps.step import Step, apply, divide
 from castplan.client.waiting import in_thread
 from castplan.state.records import Record
@@ -26,7 +34,7 @@ _CLOCK_SAMPLES = 64
 class _Waiting(NamedTuple):
     time: float
     records: Sequence[Record]
-    is_repair: bool
+    lost_links: set[Link]
 
 
 class Pacer:
@@ -50,7 +58,7 @@ class Pacer:
         self._append(revision, self._waiting[0].time if self._waiting else _now())
 
     def _append(self, revision: Sequence[Record], time: float) -> None:
-        self._waiting.append(_Waiting(time, revision, any(map(names_lost_links, revision))))
+        self._waiting.append(_Waiting(time, revision, lost_links(revision)))
         self._news.set()
 
     def close(self) -> None:
@@ -70,12 +78,21 @@ class Pacer:
             may_interrupt = not any(map(moves_an_address, _records_of(steps)))
             while steps:
                 await self._wait_for(turn)
-                if may_interrupt and any(w.is_repair and w.time <= turn for w in self._waiting):
+                if may_interrupt and await self._needs_repair(turn, steps):
                     steps, may_interrupt = await self._take(turn, [_records_of(steps)]), False
                 step = steps.popleft()
                 apply(self.table, step.records)
                 yield step
                 turn = await self._wait_for(turn) + self._pace
+
+    async def _needs_repair(self, turn: float, steps: deque[Step]) -> bool:
+        """Followers are behind the plan, so their routes say which lost links matter."""
+        lost = {link for each in self._waiting if each.time <= turn for link in each.lost_links}
+        if not lost:
+            return False
+        return await in_thread(
+            partial(uses_any, chain(self.table.items(), _records_of(steps)), lost)
+        )
 
     async def _take(self, turn: float, begun: list[Sequence[Record]]) -> deque[Step]:
         """The steps of what is left of a revision, if any, and of those that came by `turn`."""

@@ -2,13 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from itertools import islice
 
 from castplan.live.routes.entries import from_record
 from castplan.live.routes.group_routes import GroupRoutes
 from castplan.live.routes.transition import Transition
 from castplan.state.records import RouteValue
-from castplan.state.topology import Node, Topology
+from castplan.state.topology import Ends, Node, Topology
 from castplan.state.tree import Tree
+
+_MOST_OTHER_LOST_LINKS = 256
+"""More than a large router has. A smaller radio range can lose too many links for one record."""
 
 
 class NetworkRoutes:
@@ -26,8 +30,8 @@ class NetworkRoutes:
 
     def follow(
         self, trees: Iterable[Tree], changes: Mapping[Tree, list[Node]], transition: Transition
-    ) -> list[tuple[str, str]]:
-        """Add the changes of routes to `transition`. Returns the lost links that it repairs."""
+    ) -> None:
+        """Add the changes of routes to `transition`."""
         if self._follows_trees:
             for tree, nodes in changes.items():
                 self._follow_tree(tree, [*nodes, *tree.changed_receivers], transition)
@@ -38,8 +42,12 @@ class NetworkRoutes:
                 self._follow_tree(tree, None, transition)
             for name in published:
                 transition.route_losses |= self._drop(name)
-        lost, self._lost_links = sorted(self._lost_links), set()
-        return lost
+
+    def take_lost_links(self, all_lost: Iterable[Ends]) -> list[tuple[str, str]]:
+        """Those that routes have just left, and others, which paced followers may still use."""
+        lost, self._lost_links = self._lost_links, set()
+        lost.update((a.name, b.name) for a, b in islice(all_lost, _MOST_OTHER_LOST_LINKS))
+        return sorted(lost)
 
     def clear(self, transition: Transition) -> None:
         """With `routes` off, every route goes."""

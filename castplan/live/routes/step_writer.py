@@ -26,6 +26,12 @@ class StepWriter:
             self._table.put(STEP, closing)
         self._begun += 1
 
+    def finish(self) -> None:
+        """The summary closes the last step, but only a `step` record can name lost links."""
+        if self._lost_links and self._begun <= 1:
+            self._begun = 1
+            self.begin()
+
     def put(self, *steps: Step) -> None:
         for step in steps:
             if step:

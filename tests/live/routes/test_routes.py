@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.driving import Driver, event, wired
+from castplan.live.routes import network_routes
+from tests.driving import Driver, decoded, event, wired
 from tests.live.routes.networks import flow, parts, ring, run_with_routes, users
 from tests.model import Inputs, Plan
 from tests.model.routes import check_steps, split_steps
@@ -69,6 +70,21 @@ def test_nodes_that_a_failure_cut_off_all_switch_in_the_first_step():
     assert [first[f"route/g1/{node}"]["entries"][0]["from"] for node in "dcb"] == ["a", "d", "c"]
     assert driver.table("step")["plan"]["lost_links"] == [["a", "b"]]
     driver.check()
+
+
+def test_lost_links_that_no_route_uses_are_named_too_but_only_so_many(monkeypatch):
+    monkeypatch.setattr(network_routes, "_MOST_OTHER_LOST_LINKS", 1)
+    driver = ring()
+    driver.send(*wired(("a", "c", 30), ("b", "d", 30)))
+    driver.send(*(event("link_removed", a=a, b=b) for a, b in ("ca", "bd", "ab")))
+    assert ["a", "b"] in (named := first_step_record(driver)["lost_links"])
+    assert len(named) == 2
+    driver.check()
+
+
+def first_step_record(driver):
+    records = decoded(driver.revisions[-1].records)
+    return next(record["value"] for record in records if record["key"] == "default/step/plan")
 
 
 def test_a_group_uses_both_addresses_while_it_moves():
