@@ -13,7 +13,7 @@ from castplan.client.steps.merging import condense, merge, moves_an_address
 from castplan.client.steps.pacer import Pacer, TimestampPacer
 from castplan.client.steps.step import Step, apply
 from tests.driving import decoded, event, wired
-from tests.live.routes.networks import parts, ring, run_with_routes
+from tests.live.routes.networks import flow, parts, ring, run_with_routes, users
 from tests.model import Inputs, Plan
 from tests.model.routes import check_steps
 
@@ -69,6 +69,18 @@ def test_a_repair_that_is_merged_with_other_changes_is_still_in_the_first_step()
     assert first == decoded(check_merged(driver, table, driver.revisions[1:])[0].records)
     entrances = {record["key"][-1]: record["value"]["entries"][0]["from"] for record in first}
     assert entrances == {"a": None, "d": "a", "c": "d", "b": "c"}
+
+
+def test_users_that_a_repair_finds_between_groups_do_not_wait_for_entrances_to_switch():
+    driver = ring()
+    driver.send(*wired(("a", "e", 1), ("d", "e", 30)), *users(x="e"), flow("h", "a", "x"))
+    table = dict(driver.engine.records("default"))
+    driver.send(*wired(("a", "b", 20), ("a", "d", 1))[-2:])
+    driver.send(event("network_configured", max_groups=1))
+    driver.send(event("link_removed", a="a", b="e"))
+    steps = check_merged(driver, table, driver.revisions[-3:])
+    kinds = [{kind for kind, _, _ in parts(decoded(step.records))} for step in steps]
+    assert kinds[1:-1] == [{"user"}, {"route"}, {"route"}, {"route"}]
 
 
 def test_a_snapshot_gives_only_what_differs_from_the_table():

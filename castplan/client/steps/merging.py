@@ -49,9 +49,12 @@ def merge(
     def encoded(step: Mapping[str, object]) -> list[Record]:
         return [(f"{network}/{k}", None if v is None else orjson.dumps(v)) for k, v in step.items()]
 
+    switches, users = list(map(encoded, transition.switches)), changes.pop("user", [])
     parts = [
-        *map(encoded, [transition.gains, *transition.switches]),
-        changes.pop("user", []),
+        encoded(transition.gains),
+        # No one repairs a route that is about to go, so its users must not wait for the switches.
+        # They need not: after the gains, packets reach every node of the new trees by some path.
+        *([users, *switches] if lost else [*switches, users]),
         *map(encoded, [transition.route_losses | transition.group_losses, *transition.takeovers]),
     ]
     *first, last = [part for part in parts if part] or [[]]
