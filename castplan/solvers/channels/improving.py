@@ -28,7 +28,7 @@ POLISH_SHARE, RACE_SHARE, MAIN_SHARE = 0.15, 0.3, 0.35
 """Of the time that remains when each phase begins."""
 SHARE_WITH_RIVAL = 0.3
 """The race is shorter by this factor if a second good plan is given."""
-WITH_LINKS, SHARE_WITH_LINKS = Cooling(0.6, 0.6, 0.15, penalty=1.0, leap_percent=20), 0.95
+WITH_LINKS, SHARE_WITH_LINKS = Cooling(1.2, 0.4, 0.45, penalty=1.0, leap_percent=60), 0.95
 """A link is saved only once all who use it have gone, which takes a hotter and longer run."""
 LEAST_TEMPERATURE_FACTOR = 0.2
 """Once links make up over half the cost, that run is cooler in step with the rest, down to this.

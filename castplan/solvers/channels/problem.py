@@ -30,7 +30,8 @@ class Links:
     """One spanning tree, which stands in for the tree of every group.
 
     Nodes are numbered depth first. Node 0 is no real node: the root of each component hangs from
-    it by a free link. A link has the number of its lower end.
+    it by a free link. A link has the number of its lower end. Some leaves are no real nodes
+    either: their links stand for the detour that a real tree makes to visit their parent.
     """
 
     parents: Ints

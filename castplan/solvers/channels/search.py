@@ -24,7 +24,7 @@ FINISHING_SHARE = 0.5
 FIRST_SHARE, REPRICING_SHARE = 0.2, 0.45
 """Where prices may have to change: for the first search, and then for all the rounds."""
 REPRICING_ROUNDS = 12
-COPY_PRICE_SHARE = 0.22
+COPY_PRICE_SHARE = 0.06
 """Of a search with links and overlap, for a first one that charges all copies alike."""
 POLISHING_SHARE = 0.5
 
