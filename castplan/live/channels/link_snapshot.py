@@ -52,9 +52,10 @@ def link_snapshot(planner: ChannelPlanner, flows: list[Flow], users: list[User])
 
 
 def _detours(tree: SpanningTree) -> dict[Node, float]:
-    """An estimate of what a real tree pays to visit each inner node that it could bypass.
+    """An estimate of what a real tree pays to visit each inner node that has links off the tree.
 
-    The spanning tree passes such a node anyway, so on its own it would serve the node for free.
+    The spanning tree passes such a node anyway, and so serves it for free. A real tree has other
+    ways there, and can often bypass it.
     """
     children, detours = Counter(tree.parents), {}
     for node, number in tree.number.items():

@@ -8,10 +8,10 @@ from castplan.live.layer import Score
 from castplan.state.interests import Flow
 from castplan.state.topology import Topology, TopologyChanges
 
-_LEAST_WEIGHT, _MOST_WEIGHT = 0.6, 3.0
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.6, 5.0
 """Between recomputations, the automatic weight stays while within these multiples of the even one.
 
-The search chooses from 1 to 2 times that.
+The search chooses from 1 to 3.5 times that.
 """
 _WEIGHT_DIGITS = 2
 _MAP_LASTS = 0.05

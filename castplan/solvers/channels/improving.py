@@ -30,7 +30,7 @@ SHARE_WITH_RIVAL = 0.3
 """The race is shorter by this factor if a second good plan is given."""
 WITH_LINKS, SHARE_WITH_LINKS = Cooling(1.2, 0.4, 0.45, penalty=1.0, leap_percent=60), 0.95
 """A link is saved only once all who use it have gone, which takes a hotter and longer run."""
-LEAST_TEMPERATURE_FACTOR = 0.2
+LEAST_TEMPERATURE_FACTOR = 0.35
 """Once links make up over half the cost, that run is cooler in step with the rest, down to this.
 
 Temperatures go by the whole cost, but most link traffic is there in any plan.

@@ -29,8 +29,13 @@ GROWTH = 3.0
 """A surcharge that does not suffice grows by this factor, and otherwise falls by its root."""
 WEIGHT_TOLERANCE = 0.08
 """The automatic weight stays unless it is off by more than this share."""
-NEAR_HASHING, MOST_LEANING = (0.75, 0.85), 2.0
-"""As link traffic rises through these shares of hashing's, that weight grows up to this factor."""
+NEAR_HASHING, LEANING = (0.75, 0.85, 0.9), (1.0, 2.0, 3.5)
+"""As link traffic rises through these shares of hashing's, that weight grows by these factors."""
+MOSTLY_LINKS = 0.5, 1.0
+"""As links rise through these shares of the cost, the search stops discounting its estimate.
+
+Real trees carry less than the spanning tree, but a plan that is made for the links narrows the gap.
+"""
 
 
 Broken = tuple[float, ...]
@@ -153,11 +158,13 @@ class Repricing:
             return 1.0
         hashed = (problem.flow_hashes % problem.max_groups)[problem.wanted]
         share = traffic / (link_traffic(problem, problem.links, hashed).total or math.inf)
-        return float(np.interp(share, NEAR_HASHING, (1.0, MOST_LEANING)))
+        return float(np.interp(share, NEAR_HASHING, LEANING))
 
     def _prices(self, on_links: Floats, on_users: Floats) -> Prices:
-        links = self._links
-        weight = self._weight * self._real_share
+        links, share = self._links, self._real_share
+        if share < 1:
+            share = float(np.interp(self.link_share, MOSTLY_LINKS, (share, 1.0)))
+        weight = self._weight * share
         return Prices(
             weight * links.costs + on_links if links else None, on_users if on_users.any() else None
         )

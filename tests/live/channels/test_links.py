@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks.workloads import Size, feed
+from castplan.solvers.channels.traffic import least_traffic, link_traffic
 from tests.driving import Driver, event, wired
 from tests.live.channels.watching import NOTHING, assignment, configure, flow, moves_of
 
@@ -85,7 +86,7 @@ def test_the_automatic_weight_is_even_steady_and_restored():
     driver = Driver(*events[:-300], link_weight="auto")
     driver.recompute(seconds=0.2)
     summary = driver.summary
-    assert 0.8 < summary["link_weight"] * summary["link_traffic"] / summary["channel_cost"] < 2.5
+    assert 0.8 < summary["link_weight"] * summary["link_traffic"] / summary["channel_cost"] < 4
     for start in range(len(events) - 300, len(events), 50):
         driver.send(*events[start : start + 50])
         driver.restart()
@@ -123,3 +124,17 @@ def test_a_users_max_rate_is_met_at_the_cost_of_others_or_else_counted():
     driver.send(event("user_added", user="d", max_rate=1))
     assert driver.summary["broken_limits"]["max_rate"] == 1
     driver.check()
+
+
+@pytest.mark.parametrize(("spare", "traffic"), [([], 20), ([("b", "d", 15)], 27)])
+def test_the_search_charges_a_detour_only_at_a_node_with_links_off_the_tree(spare, traffic):
+    driver = Driver(
+        *wired(("a", "b", 10), ("b", "c", 10), ("c", "d", 10), *spare),
+        flow("f", 1, source="a"),
+        user("u", "b", "f"),
+        user("v", "c", "f"),
+        link_weight=1,
+    )
+    problem = driver.engine.begin_recomputation("default", "channels", 0.01).task.problem
+    assert link_traffic(problem, problem.links, problem.start).total == pytest.approx(traffic)
+    assert least_traffic(problem, problem.links) == driver.summary["link_traffic"] == 20
