@@ -183,8 +183,16 @@ class Folding:
         )
 
     def fold(self, served_by: Ints) -> Ints:
-        """Every line does as its first flow or user does."""
-        return self.lines.pinned(np.searchsorted(self._groups, served_by[self._examples]))
+        """Every line does as its first flow or user does.
+
+        A plan found under other prices may have groups that are not here. They take the unused
+        ones, and share when those run out.
+        """
+        labels, plan = np.unique(served_by[self._examples], return_inverse=True)
+        numbers, foreign = np.searchsorted(self._groups, labels), ~np.isin(labels, self._groups)
+        unused_first = np.argsort(np.isin(self._groups, labels), kind="stable")
+        numbers[foreign] = np.resize(unused_first, np.count_nonzero(foreign))
+        return self.lines.pinned(numbers[plan])
 
     def unfold(self, plan: Ints) -> Ints:
         return self._groups[plan][self._folded]
